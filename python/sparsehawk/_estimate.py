@@ -1,0 +1,64 @@
+"""How many events a run will report, known before it starts."""
+
+import numpy as np
+
+from sparsehawk import _nodes
+from sparsehawk._hawkes import Hawkes
+from sparsehawk._nodes import Selection
+from sparsehawk._rate import Rate
+
+
+def fewest_events(
+    model: Hawkes, start: float, end: float, record: Selection | None, limit: float
+) -> float:
+    """An estimate of the count in one replicate that errs low, so that it is safe to refuse on.
+
+    It is worked out only as far as is needed to tell whether the count passes `limit`.
+    """
+    nodes, length = range(model.n_nodes) if record is None else record, end - start
+    baseline = 0.0 if isinstance(model.baseline, Rate) else model.baseline
+    if isinstance(baseline, np.ndarray):
+        steady = float(baseline[_nodes.as_index(nodes)].sum()) * length
+    else:
+        steady = baseline * len(nodes) * length
+    if not model._core.is_linear:
+        return _nonlinear(model, steady / len(nodes) / length) * len(nodes) * length if length and len(nodes) else 0.0
+
+    drives = [(rate, _shared(driven, nodes)) for rate, driven in model.drives]
+    if isinstance(model.baseline, Rate):
+        drives.append((model.baseline, len(nodes)))
+    count = steady + sum(
+        driven * (rate._core.mass(start, end) or 0 if isinstance(rate, Rate) else rate * length)
+        for rate, driven in drives
+    )
+    gain = 1 / max(1 - model._core.offspring_bound, 1e-5)
+    if record is not None or not model.couplings or not count <= limit < steady * gain:
+        return count
+    if steady < 1e-3 * limit and steady < limit * (1 - model.spectral_radius()):
+        return count
+    # By Jensen's inequality, at least 1 - g * delay / length of generation g falls before the end.
+    delay = max(coupling.kernel._core.mean for coupling in model.couplings)
+    sizes = model._offspring.generations(baseline * length, int(min(length / delay, 1e9)))
+    return count + float(sizes @ (1 - np.arange(1, len(sizes) + 1) * delay / length))
+
+
+def _shared(first: Selection, second: Selection) -> int:
+    """The number of nodes in both sets."""
+    if isinstance(first, range):
+        if isinstance(second, range):
+            return len(range(max(first.start, second.start), min(first.stop, second.stop)))
+        first, second = second, first
+    if isinstance(second, range):
+        return int(np.searchsorted(first, second.stop) - np.searchsorted(first, second.start))
+    return len(np.intersect1d(first, second, assume_unique=True))
+
+
+def _nonlinear(model: Hawkes, baseline: float) -> float:
+    """A quarter of the rate at which the mean input would hold a node, without net excitation."""
+    free = float(model.link(baseline))
+    if model.drives or isinstance(model.baseline, Rate) or not 0 < free < 1e15:
+        return 0.0
+    feedback = sum(weight * graph._total_weight for graph, _, weight in model.couplings)
+    rates = free * np.logspace(-12, 0, 49)
+    allowed = model.link(baseline + min(feedback / model.n_nodes, 0.0) * rates)
+    return float(rates[rates <= allowed / (1 + model.refractory * allowed)].max(initial=0.0)) / 4

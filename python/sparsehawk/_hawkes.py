@@ -1,0 +1,350 @@
+"""Hawkes networks and Poisson processes."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Mapping, Sized
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsehawk import _checks, _core, _nodes, links
+from sparsehawk._checks import Floats, shown
+from sparsehawk._errors import UnstableError
+from sparsehawk._graph import Graph
+from sparsehawk._immutable import Immutable
+from sparsehawk._nodes import Labels, Selection
+from sparsehawk._offspring import Offspring
+from sparsehawk._rate import Rate
+from sparsehawk.kernels import Kernel
+
+ByNode: TypeAlias = ArrayLike | Mapping[Any, float]
+
+_CRITICAL = 1 - 1e-9
+"""A computed radius this close to 1 cannot be told from it."""
+
+
+class Coupling(NamedTuple):
+    """An event adds `weight * edge_weight * kernel` to the input of each child in `graph`."""
+
+    graph: Graph
+    kernel: Kernel
+    weight: float
+
+
+class Drive(NamedTuple):
+    """`rate` is added to the input of each of `nodes`."""
+
+    rate: Rate | float
+    nodes: Selection
+
+
+class Hawkes(Immutable):
+    """A network in which every event changes the intensity of its node's children.
+
+    ::
+
+        intensity_i(t) = link(baseline_i(t) + sum over couplings, edges j -> i and events s < t
+                              of j: weight * edge_weight(j, i) * kernel(t - s))
+
+    Parameters
+    ----------
+    graph
+        Who acts on whom. With no graph there is one node, which excites itself.
+    kernel
+        The law of the delay from an event to one that it triggers.
+    weight
+        Times the edge's weight, the mean number of events that one event triggers along an edge.
+    baseline
+        A number, an array by node, a mapping from node to number (0 for the rest), or a `Rate`.
+    link
+        `"linear"`, `"relu"`, `"softplus"`, `"exp"`, or one of `sparsehawk.links`. Negative weights
+        need a link other than the linear one.
+    refractory
+        The time after each of its events during which a node cannot fire. Inputs still arrive.
+    reset
+        Whether a node that fires forgets all earlier events, those still in transit included.
+
+    Attributes
+    ----------
+    n_nodes, baseline, link, refractory, reset
+    couplings, drives
+        Tuples of `Coupling` and of `Drive`.
+    """
+
+    _core: _core.Hawkes
+    _labels: Labels | None
+    n_nodes: int
+    baseline: float | Floats | Rate
+    link: links.Link
+    refractory: float
+    reset: bool
+    couplings: tuple[Coupling, ...]
+    drives: tuple[Drive, ...]
+
+    def __init__(
+        self,
+        graph: Graph | None = None,
+        kernel: Kernel | None = None,
+        *,
+        weight: float = 1.0,
+        baseline: ByNode | Rate = 0.0,
+        link: str | links.Link = "linear",
+        refractory: float = 0.0,
+        reset: bool = False,
+    ) -> None:
+        if graph is None and kernel is None:
+            if _checks.number("weight", weight) != 1.0:
+                raise ValueError(f"weight needs a kernel to act through, got weight={weight}")
+            n_nodes, labels, couplings = _implied_count(baseline), None, []
+        else:
+            couplings = [_coupling(graph, kernel, weight)]
+            n_nodes, labels = couplings[0].graph.n_nodes, couplings[0].graph._labels
+        self._build(n_nodes, labels, baseline, link, refractory, reset, couplings)
+
+    def _build(
+        self,
+        n_nodes: int,
+        _labels: Labels | None,
+        baseline: Any,
+        link: str | links.Link = "linear",
+        refractory: float = 0.0,
+        reset: bool = False,
+        couplings: Iterable[Coupling] = (),
+        drives: Iterable[Drive] = (),
+        baseline_name: str = "baseline",
+    ) -> None:
+        if not isinstance(baseline, Rate):
+            baseline = _nodes.values_by_node(baseline_name, baseline, n_nodes, _labels)
+        self._set(
+            n_nodes=n_nodes,
+            _labels=_labels,
+            baseline=baseline,
+            link=links._resolve(link),
+            refractory=_checks.number("refractory", refractory),
+            reset=_checks.flag("reset", reset),
+            couplings=tuple(couplings),
+            drives=tuple(drives),
+        )
+        constant = 0.0 if isinstance(baseline, Rate) else baseline
+        try:
+            core = _core.Hawkes(n_nodes, constant, self.link._core, self.refractory, self.reset)
+        except ValueError as error:
+            raise ValueError(str(error).replace("baseline", baseline_name, 1)) from None
+        if isinstance(baseline, Rate):
+            core = core.drive(baseline_name, baseline._core, _nodes.to_core(range(n_nodes)))
+        for graph, kernel, weight in self.couplings:
+            core = core.couple(graph._core, kernel._core, weight)
+        for drive in self.drives:
+            core = _add_drive(core, drive)
+        self._set(_core=core)
+
+    def _fields(self) -> dict[str, Any]:
+        names = "n_nodes _labels baseline link refractory reset couplings drives".split()
+        return {name: getattr(self, name) for name in names}
+
+    def _replace(self, core: _core.Hawkes | None = None, **changes: Any) -> Hawkes:
+        """A changed copy. Passing its `core` saves checking every coupling again."""
+        model, fields = object.__new__(Hawkes), self._fields() | changes
+        if core is None:
+            model._build(**fields)
+        else:
+            model._set(_core=core, **fields)
+        return model
+
+    @property
+    def labels(self) -> tuple[str, ...] | None:
+        """The names of the nodes in order, or None if they are only numbered."""
+        return self._labels.names if self._labels else None
+
+    def couple(self, graph: Graph | None, kernel: Kernel, *, weight: float = 1.0) -> Hawkes:
+        """A model with one more coupling, on the same nodes. `None` is one node's self-loop."""
+        added = _coupling(graph, kernel, weight)
+        core = self._core.couple(added.graph._core, kernel._core, added.weight)
+        ours, theirs = self.labels, added.graph.labels
+        if ours and theirs and ours != theirs:
+            node = next(node for node, label in enumerate(ours) if label != theirs[node])
+            raise ValueError(
+                f"graph must label node {node} {ours[node]!r}, as the model does, got "
+                f"{theirs[node]!r}. Build it with nodes=model.labels"
+            )
+        labels = self._labels or added.graph._labels
+        return self._replace(core, couplings=(*self.couplings, added), _labels=labels)
+
+    def drive(self, rate: Rate | float, *, nodes: Any = None) -> Hawkes:
+        """A model in which `rate` is added to the baseline of each of `nodes`.
+
+        Parameters
+        ----------
+        rate
+            A `Rate`, or a number.
+        nodes
+            A range, node numbers, labels or a Boolean mask; all nodes by default.
+        """
+        nodes = range(self.n_nodes) if nodes is None else nodes
+        added = Drive(
+            rate if isinstance(rate, Rate) else _checks.number("rate", rate),
+            _nodes.select("nodes", nodes, self.n_nodes, self._labels),
+        )
+        return self._replace(_add_drive(self._core, added), drives=(*self.drives, added))
+
+    @functools.cached_property
+    def _offspring(self) -> Offspring:
+        return Offspring(self.n_nodes, [(graph, weight) for graph, _, weight in self.couplings])
+
+    def spectral_radius(self) -> float:
+        """The growth from one generation of events to the next. A linear model needs it below 1.
+
+        It is the spectral radius of the matrix of absolute weights, summed over the couplings.
+        Procedural graphs of more than two million edges enter by their expected degrees, which
+        is exact for fixed out-degrees over one population, rings and chains.
+        """
+        return self._offspring.radius
+
+    def with_spectral_radius(self, radius: float) -> Hawkes:
+        """A model with all weights scaled by one factor, so that it has this spectral radius."""
+        if (radius := _checks.finite("radius", radius)) < 0:
+            raise ValueError(f"radius must be at least 0, got {radius}")
+        if radius and not self.spectral_radius():
+            raise ValueError(
+                f"radius cannot be made {radius}: no event can lead back to its own node, so the "
+                "spectral radius is 0 at any weight"
+            )
+        factor = radius and radius / self.spectral_radius()
+        return self._replace(
+            couplings=[each._replace(weight=each.weight * factor) for each in self.couplings]
+        )
+
+    def stationary_rates(self) -> Floats:
+        """The long-run rate of each node of a stable linear model with constant inputs."""
+        self._require_stable_and_linear("stationary_rates")
+        if any(isinstance(rate, Rate) for rate in (self.baseline, *(d.rate for d in self.drives))):
+            raise ValueError(
+                "stationary_rates needs inputs that are constant, but the model has a Rate. Call "
+                "it on the model without its time-varying baseline or drive"
+            )
+        self._offspring.require_walkable("stationary_rates")
+        return self._offspring.total_progeny(self._constant_drives() + self.baseline)
+
+    def with_rates(self, rates: ByNode) -> Hawkes:
+        """A model whose baseline is replaced by the one that gives these stationary rates.
+
+        Each baseline is the wanted rate less what the network and constant drives supply.
+        Time-varying drives stay on top of it.
+        """
+        self._require_stable_and_linear("with_rates")
+        self._offspring.require_walkable("with_rates")
+        given = _nodes.values_by_node("rates", rates, self.n_nodes, self._labels)
+        wanted = np.broadcast_to(given, self.n_nodes)
+        if (wrong := np.flatnonzero(~(np.isfinite(wanted) & (wanted >= 0)))).size:
+            name = "rates" if np.ndim(given) == 0 else f"rates[{wrong[0]}]"
+            raise ValueError(f"{name} must be finite and at least 0, got {wanted[wrong[0]]}")
+        baseline = wanted - self._offspring.children(wanted) - self._constant_drives()
+        if (short := np.flatnonzero(baseline < -1e-10 * wanted)).size:
+            listed = ", ".join(
+                f"{self.labels[node] if self.labels else node} ({baseline[node]:.3g})"
+                for node in short[np.argsort(baseline[short], kind="stable")[:10]]
+            )
+            raise ValueError(
+                f"rates would need a negative baseline at {len(short)} of the nodes, whose input "
+                f"alone exceeds the rate asked for: {listed}{', ...' if len(short) > 10 else ''}. "
+                "Raise their rates or lower the weights"
+            )
+        return self._replace(baseline=np.maximum(baseline, 0.0))
+
+    def _constant_drives(self) -> Any:
+        total = np.zeros(self.n_nodes)
+        for rate, nodes in self.drives:
+            if not isinstance(rate, Rate):
+                total[_nodes.as_index(nodes)] += rate
+        return total
+
+    def _is_unstable(self) -> bool:
+        """Whether the model is linear and its activity grows without bound."""
+        if not self._core.is_linear or self._core.offspring_bound < _CRITICAL:
+            return False
+        return self._offspring.reaches(_CRITICAL)
+
+    def _unstable(self, otherwise: str = "") -> UnstableError:
+        return UnstableError(
+            f"the spectral radius is {self.spectral_radius():.2f}, so activity grows without "
+            f"bound. Lower the weights (model.with_spectral_radius(0.9)){otherwise}."
+        )
+
+    def _require_stable_and_linear(self, what: str) -> None:
+        if not self._core.is_linear:
+            raise ValueError(
+                f"{what} has a formula only for linear models, got link={self.link}, "
+                f"refractory={self.refractory}, reset={self.reset}. Simulate the model instead"
+            )
+        if self._is_unstable():
+            raise self._unstable()
+
+    def __getstate__(self) -> dict[str, Any]:
+        fields = self._fields()
+        del fields["_labels"]
+        return {**fields, "labels": self.labels}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        labels = state.pop("labels")
+        self._build(_labels=labels and Labels("labels", labels), **state)
+
+    def __repr__(self) -> str:
+        parts = [f"{self.n_nodes:,} node{'s' * (self.n_nodes > 1)}"]
+        if isinstance(self.baseline, np.ndarray):
+            parts.append(f"baseline from {self.baseline.min():g} to {self.baseline.max():g}")
+        else:
+            parts.append(f"baseline={self.baseline}")
+        if not self._core.is_linear:
+            parts.append(f"link={self.link}, refractory={self.refractory}, reset={self.reset}")
+        lines = [f"{g}, {kernel}, weight={weight:g}" for g, kernel, weight in self.couplings]
+        lines += [f"drive {rate} on {len(nodes):,} nodes" for rate, nodes in self.drives]
+        if len(lines) > 8:
+            lines[7:] = [f"and {len(lines) - 7} more"]
+        return "\n    ".join([f"<{type(self).__name__}: {', '.join(parts)}", *lines]) + ">"
+
+
+class Poisson(Hawkes):
+    """Independent Poisson processes: a `Hawkes` model with no couplings.
+
+    Parameters
+    ----------
+    rate
+        The rate of each node: a number, an array by node, or a `Rate`.
+    nodes
+        The number of nodes, or their labels in order. An array of rates implies the number.
+    """
+
+    def __init__(self, rate: ByNode | Rate, *, nodes: int | Iterable[object] = 1) -> None:
+        if _checks.is_number(nodes):
+            labels, n_nodes = None, _checks.integer("nodes", nodes, least=1)
+            n_nodes = _implied_count(rate) if n_nodes == 1 else n_nodes
+        else:
+            labels = Labels("nodes", nodes)  # type: ignore[arg-type]
+            n_nodes = len(labels.names)
+        self._build(n_nodes, labels, rate, baseline_name="rate")
+
+
+def _implied_count(baseline: object) -> int:
+    is_array = isinstance(baseline, Sized) and not _checks.is_number(baseline)
+    return max(len(baseline), 1) if is_array else 1  # type: ignore[arg-type]
+
+
+def _coupling(graph: object, kernel: object, weight: float) -> Coupling:
+    if graph is None:
+        graph = Graph.from_edges([0], [0])
+    if not isinstance(graph, Graph):
+        hint = ". For one node, pass kernel=..." if isinstance(graph, Kernel) else ""
+        raise TypeError(
+            "graph must be a sparsehawk Graph (see Graph.from_matrix, Graph.from_networkx and "
+            f"sparsehawk.graphs), got {shown(graph)}{hint}"
+        )
+    if not isinstance(kernel, Kernel):
+        raise TypeError(f"kernel must be one of sparsehawk.kernels, got {shown(kernel)}")
+    return Coupling(graph, kernel, _checks.number("weight", weight))
+
+
+def _add_drive(core: _core.Hawkes, drive: Drive) -> _core.Hawkes:
+    rate = drive.rate._core if isinstance(drive.rate, Rate) else _core.Rate.constant(drive.rate)
+    return core.drive("rate", rate, _nodes.to_core(drive.nodes))

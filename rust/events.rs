@@ -1,0 +1,101 @@
+//! Events, held as columns.
+
+use crate::error::Result;
+use crate::memory::reserve;
+
+/// The parent of a background event.
+pub const NO_PARENT: i64 = i64::MIN;
+
+/// Events in time order. Without ancestry `parent` is empty.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Events {
+    /// Counts up in time order.
+    pub id: Vec<i64>,
+    /// When each event happened.
+    pub time: Vec<f64>,
+    /// Where it happened.
+    pub node: Vec<i64>,
+    /// The id of the event that triggered it, or [`NO_PARENT`].
+    pub parent: Vec<i64>,
+}
+
+impl Events {
+    /// The most memory that one event takes.
+    pub(crate) const BYTES: usize = 32;
+
+    /// The number of events.
+    pub fn len(&self) -> usize {
+        self.id.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.id.is_empty()
+    }
+
+    pub(crate) fn push(&mut self, id: i64, time: f64, node: usize, parent: Option<i64>) {
+        self.id.push(id);
+        self.time.push(time);
+        self.node.push(node as i64);
+        self.parent.extend(parent);
+    }
+
+    pub(crate) fn reserve(&mut self, additional: usize, ancestry: bool) -> Result<()> {
+        const WHAT: &str = "the events";
+        reserve(&mut self.id, additional, WHAT)?;
+        reserve(&mut self.time, additional, WHAT)?;
+        reserve(&mut self.node, additional, WHAT)?;
+        reserve(&mut self.parent, if ancestry { additional } else { 0 }, WHAT)
+    }
+
+    pub(crate) fn truncate(&mut self, length: usize) {
+        self.id.truncate(length);
+        self.time.truncate(length);
+        self.node.truncate(length);
+        self.parent.truncate(length);
+    }
+
+    /// Of the rows from `first` on, keeps those whose node is `wanted`.
+    pub(crate) fn retain_from(&mut self, first: usize, wanted: impl Fn(u64) -> bool) {
+        let mut kept = first;
+        for row in first..self.len() {
+            if wanted(self.node[row] as u64) {
+                self.id[kept] = self.id[row];
+                self.time[kept] = self.time[row];
+                self.node[kept] = self.node[row];
+                if !self.parent.is_empty() {
+                    self.parent[kept] = self.parent[row];
+                }
+                kept += 1;
+            }
+        }
+        self.truncate(kept);
+    }
+
+    /// Removes and returns the events at or before `time`, without copying them.
+    pub(crate) fn take_through(&mut self, time: f64) -> Self {
+        let count = self.time.partition_point(|&event| event <= time);
+        let later = Self {
+            id: self.id[count..].to_vec(),
+            time: self.time[count..].to_vec(),
+            node: self.node[count..].to_vec(),
+            parent: self.parent.get(count..).unwrap_or_default().to_vec(),
+        };
+        self.truncate(count);
+        std::mem::replace(self, later)
+    }
+
+    pub(crate) fn append(&mut self, other: &Self) {
+        self.id.extend(&other.id);
+        self.time.extend(&other.time);
+        self.node.extend(&other.node);
+        self.parent.extend(&other.parent);
+    }
+
+    pub(crate) fn shrink_to_fit(&mut self) {
+        self.id.shrink_to_fit();
+        self.time.shrink_to_fit();
+        self.node.shrink_to_fit();
+        self.parent.shrink_to_fit();
+    }
+}

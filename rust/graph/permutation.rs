@@ -1,0 +1,149 @@
+//! A keyed pseudo-random permutation of `0..size`, any entry of which costs O(1).
+//!
+//! A node's children are the first `degree` entries of its own permutation of the targets, so
+//! they are distinct and form a uniformly random subset. **Saved models hold only a seed: no
+//! output of this file may ever change.**
+//!
+//! It is a Feistel network on a grid of `rows` by `2^column_bits` cells that just covers
+//! `0..size`; a result that lands on a spare cell goes through again. A round needs only 32-bit
+//! arithmetic and no division, so listing entries in bulk vectorises.
+
+/// How many entries [`Permutation::list`] works on at once.
+pub(super) const BATCH: usize = 64;
+
+const FEWEST_DOUBLE_ROUNDS: u32 = 3;
+
+#[derive(Clone, Debug)]
+pub(super) struct Permutation {
+    size: u64,
+    rows: u32,
+    column_bits: u32,
+    double_rounds: u32,
+}
+
+impl Permutation {
+    /// `size` is at most 2^62.
+    pub fn new(size: u64) -> Self {
+        let column_bits = (size.next_power_of_two().ilog2() / 2).max(1);
+        Self {
+            size,
+            rows: size.div_ceil(1 << column_bits).max(2) as u32,
+            column_bits,
+            // Each double round divides the dependence between two entries by about the side of
+            // the grid, so small grids need more of them.
+            double_rounds: match column_bits {
+                1 => 20,
+                2 => 10,
+                3 => 7,
+                4 => 5,
+                5 => 4,
+                _ => FEWEST_DOUBLE_ROUNDS,
+            },
+        }
+    }
+
+    /// Entry `index`, which must be below the size.
+    #[inline(always)]
+    pub fn get(&self, key: u64, mut index: u64) -> u64 {
+        loop {
+            let (mut row, mut column) = self.split(index);
+            // The rounds that every size has are a loop of their own, so that they unroll.
+            for round in 0..FEWEST_DOUBLE_ROUNDS {
+                (row, column) = self.double_round(key, round, row, column);
+            }
+            for round in FEWEST_DOUBLE_ROUNDS..self.double_rounds {
+                (row, column) = self.double_round(key, round, row, column);
+            }
+            index = self.join(row, column);
+            if index < self.size {
+                return index;
+            }
+        }
+    }
+
+    /// Writes the entries from `first` on into `entries`, at most [`BATCH`] of them.
+    #[inline(always)]
+    pub fn list(&self, key: u64, first: u64, entries: &mut [u64]) {
+        let count = entries.len().next_multiple_of(8).min(BATCH);
+        let (mut rows, mut columns) = ([0; BATCH], [0; BATCH]);
+        for lane in 0..count {
+            (rows[lane], columns[lane]) = self.split(first + lane as u64);
+        }
+        for round in 0..self.double_rounds {
+            for lane in 0..count {
+                (rows[lane], columns[lane]) =
+                    self.double_round(key, round, rows[lane], columns[lane]);
+            }
+        }
+        let mut spare = false;
+        for (entry, (&row, &column)) in entries.iter_mut().zip(rows.iter().zip(&columns)) {
+            *entry = self.join(row, column);
+            spare |= *entry >= self.size;
+        }
+        if spare {
+            for entry in entries.iter_mut().filter(|entry| **entry >= self.size) {
+                *entry = self.get(key, *entry);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn double_round(&self, key: u64, round: u32, row: u32, column: u32) -> (u32, u32) {
+        // As in Philox, the keys of successive rounds are a Weyl sequence.
+        let row_key = (key as u32).wrapping_add(round.wrapping_mul(0x9e37_79b9));
+        let column_key = ((key >> 32) as u32).wrapping_add(round.wrapping_mul(0xbb67_ae85));
+        let offset = (u64::from(scramble(column, row_key)) * u64::from(self.rows)) >> 32;
+        let row = row.wrapping_add(offset as u32);
+        let row = row.min(row.wrapping_sub(self.rows));
+        (row, column ^ (scramble(row, column_key) >> (32 - self.column_bits)))
+    }
+
+    #[inline(always)]
+    fn split(&self, index: u64) -> (u32, u32) {
+        let column = index & ((1 << self.column_bits) - 1);
+        ((index >> self.column_bits) as u32, column as u32)
+    }
+
+    #[inline(always)]
+    fn join(&self, row: u32, column: u32) -> u64 {
+        u64::from(row) << self.column_bits | u64::from(column)
+    }
+}
+
+/// A hash whose high bits are the good ones. The multipliers are MurmurHash3's.
+#[inline(always)]
+fn scramble(half: u32, key: u32) -> u32 {
+    let word = (half ^ key).wrapping_mul(0x85eb_ca6b);
+    (word ^ (word >> 15)).wrapping_mul(0xc2b2_ae35)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::random::seeded_cases(256))]
+
+        #[test]
+        fn is_a_permutation(size in prop_oneof![1u64..40, 1u64..5000], key: u64) {
+            let permutation = Permutation::new(size);
+            let mut entries: Vec<_> = (0..size).map(|index| permutation.get(key, index)).collect();
+            entries.sort_unstable();
+            prop_assert!(entries.into_iter().eq(0..size));
+        }
+
+        #[test]
+        fn listing_agrees_with_direct_access(bits in 0u32..=62, cut: u64, first: u64, key: u64) {
+            let size = (1 << bits) - cut % (1u64 << bits).div_ceil(2);
+            let (permutation, first) = (Permutation::new(size), first % size);
+            let mut entries = vec![0; (size - first).min(BATCH as u64) as usize];
+            permutation.list(key, first, &mut entries);
+            for (index, entry) in (first..).zip(entries) {
+                prop_assert!(entry < size);
+                prop_assert_eq!(entry, permutation.get(key, index));
+            }
+        }
+    }
+}

@@ -1,0 +1,266 @@
+//! Random graphs that are computed from a seed whenever they are needed.
+//!
+//! Each is made of bundles: every node of a range of sources has a uniformly random set of
+//! children in a range of targets. **No edge of any seed may ever change.**
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::binomial::{Binomial, MAX_VARIANCE};
+use super::permutation::{BATCH, Permutation};
+use super::{MAX_NODES, check_node_count};
+use crate::error::{Error, Must, Result, check_length};
+use crate::random::{Stream, derive};
+
+/// The nodes that a random graph connects.
+#[derive(Clone, Debug)]
+pub struct Population {
+    /// The number of nodes in the whole graph.
+    pub n_nodes: u64,
+    /// The nodes that have children.
+    pub sources: Range<u64>,
+    /// The nodes that can be children.
+    pub targets: Range<u64>,
+    /// Whether a node can be its own child.
+    pub self_loops: bool,
+}
+
+impl Population {
+    /// All `n_nodes` nodes, without self-loops.
+    pub fn whole(n_nodes: u64) -> Self {
+        Self { n_nodes, sources: 0..n_nodes, targets: 0..n_nodes, self_loops: false }
+    }
+
+    /// The sources before, among and after the targets, and whether they must skip themselves.
+    fn source_parts(&self) -> Result<impl Iterator<Item = (Range<u64>, bool)>> {
+        check_node_count("n", self.n_nodes, MAX_NODES)?;
+        for (argument, range) in [("sources", &self.sources), ("targets", &self.targets)] {
+            if range.start > range.end || range.end > self.n_nodes {
+                return Err(Error::invalid(
+                    argument,
+                    format_args!("a range within range(0, {})", self.n_nodes),
+                    format_args!("range({}, {})", range.start, range.end),
+                ));
+            }
+        }
+        let Range { start, end } = self.sources;
+        let (from, to) = (self.targets.start.clamp(start, end), self.targets.end.clamp(start, end));
+        let parts = [(start..from, false), (from..to, !self.self_loops), (to..end, false)];
+        Ok(parts.into_iter().filter(|(sources, _)| !sources.is_empty()))
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Degree {
+    Fixed(u64),
+    Binomial(Arc<Binomial>),
+}
+
+/// The edges from one block of sources into one range of targets.
+#[derive(Clone, Debug)]
+struct Bundle {
+    key: u64,
+    first_target: u64,
+    skips_self: bool,
+    degree: Degree,
+    order: Permutation,
+}
+
+impl Bundle {
+    fn new(seed: u64, targets: &Range<u64>, skips_self: bool, degree: Degree) -> Self {
+        // The sources are not in the key, so restricting them selects rows of the same graph.
+        let kind = u64::from(matches!(degree, Degree::Binomial(_)));
+        Self {
+            key: [kind, targets.start, targets.end].into_iter().fold(seed, derive),
+            first_target: targets.start,
+            skips_self,
+            degree,
+            order: Permutation::new(choices(targets, skips_self)),
+        }
+    }
+
+    #[inline(always)]
+    fn degree(&self, node: u64) -> u64 {
+        match &self.degree {
+            Degree::Fixed(degree) => *degree,
+            Degree::Binomial(table) => table.quantile(derive(!self.key, node)),
+        }
+    }
+
+    #[inline(always)]
+    fn child(&self, node: u64, index: u64) -> u64 {
+        self.target(node, self.order.get(derive(self.key, node), index))
+    }
+
+    #[inline(always)]
+    fn target(&self, node: u64, entry: u64) -> u64 {
+        let target = self.first_target + entry;
+        target + u64::from(self.skips_self & (target >= node))
+    }
+}
+
+fn choices(targets: &Range<u64>, skips_self: bool) -> u64 {
+    targets.end - targets.start - u64::from(skips_self)
+}
+
+/// Binomial tables, shared between bundles of one size and probability.
+#[derive(Default)]
+struct Tables(HashMap<(u64, u64), Arc<Binomial>>);
+
+impl Tables {
+    fn degree(&mut self, trials: u64, p: f64) -> Result<Degree> {
+        if trials as f64 * p * (1.0 - p) > MAX_VARIANCE {
+            let expected = format_args!("small enough for a mean degree under {MAX_VARIANCE:e}");
+            return Err(Error::invalid("p", expected, p));
+        }
+        let table = self.0.entry((trials, p.to_bits()));
+        Ok(Degree::Binomial(table.or_insert_with(|| Arc::new(Binomial::new(trials, p))).clone()))
+    }
+}
+
+/// A random graph of which only the parameters are stored.
+#[derive(Clone, Debug)]
+pub struct Random {
+    n_nodes: u64,
+    /// Disjoint ranges of sources, in order, each with its bundles.
+    blocks: Vec<(Range<u64>, Vec<Bundle>)>,
+}
+
+impl Random {
+    /// Every source has exactly `degree` children.
+    pub fn fixed_outdegree(population: &Population, degree: u64, seed: u64) -> Result<Self> {
+        Self::single(population, seed, |choices| {
+            if degree > choices {
+                let expected = format_args!("at most {choices}, the number of possible targets");
+                return Err(Error::invalid("degree", expected, degree));
+            }
+            Ok(Degree::Fixed(degree))
+        })
+    }
+
+    /// Each possible edge is present with probability `p`, independently.
+    pub fn erdos_renyi(population: &Population, p: f64, seed: u64) -> Result<Self> {
+        Must::Probability.check("p", p)?;
+        let mut tables = Tables::default();
+        Self::single(population, seed, |choices| tables.degree(choices, p))
+    }
+
+    fn single(
+        population: &Population,
+        seed: u64,
+        mut degree: impl FnMut(u64) -> Result<Degree>,
+    ) -> Result<Self> {
+        let mut blocks = Vec::new();
+        for (sources, skips_self) in population.source_parts()? {
+            let degree = degree(choices(&population.targets, skips_self))?;
+            blocks
+                .push((sources, vec![Bundle::new(seed, &population.targets, skips_self, degree)]));
+        }
+        Ok(Self { n_nodes: population.n_nodes, blocks })
+    }
+
+    /// An edge from block `a` to block `b` is present with probability `p[a * blocks + b]`.
+    pub fn stochastic_block(sizes: &[u64], p: &[f64], seed: u64, self_loops: bool) -> Result<Self> {
+        check_length("p", p.len(), sizes.len() * sizes.len())?;
+        let mut n_nodes = 0u64;
+        let mut ranges = Vec::new();
+        for &size in sizes {
+            ranges.push(n_nodes..n_nodes.saturating_add(size));
+            n_nodes = n_nodes.saturating_add(size);
+        }
+        check_node_count("the sum of sizes", n_nodes, MAX_NODES)?;
+        let (mut tables, mut blocks) = (Tables::default(), Vec::new());
+        for (a, sources) in ranges.iter().enumerate() {
+            let mut bundles = Vec::new();
+            for (b, targets) in ranges.iter().enumerate() {
+                let p =
+                    Must::Probability.check(format_args!("p[{a}][{b}]"), p[a * sizes.len() + b])?;
+                if p > 0.0 && !targets.is_empty() {
+                    let skips_self = a == b && !self_loops;
+                    let degree = tables.degree(choices(targets, skips_self), p)?;
+                    bundles.push(Bundle::new(seed, targets, skips_self, degree));
+                }
+            }
+            blocks.push((sources.clone(), bundles));
+        }
+        Ok(Self { n_nodes, blocks })
+    }
+
+    pub(super) fn n_nodes(&self) -> u64 {
+        self.n_nodes
+    }
+
+    #[inline(always)]
+    fn bundles(&self, node: u64) -> &[Bundle] {
+        let index = match self.blocks.len() {
+            1 => usize::from(self.blocks[0].0.end <= node),
+            _ => self.blocks.partition_point(|(sources, _)| sources.end <= node),
+        };
+        match self.blocks.get(index) {
+            Some((sources, bundles)) if sources.start <= node => bundles,
+            _ => &[],
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn degree(&self, node: u64) -> u64 {
+        match self.bundles(node) {
+            [only] => only.degree(node),
+            bundles => bundles.iter().map(|bundle| bundle.degree(node)).sum(),
+        }
+    }
+
+    pub(super) fn is_regular(&self) -> bool {
+        let [(sources, bundles)] = &*self.blocks else { return false };
+        *sources == (0..self.n_nodes)
+            && bundles.iter().all(|bundle| matches!(bundle.degree, Degree::Fixed(_)))
+    }
+
+    pub(super) fn degree_bound(&self) -> u64 {
+        let largest = |bundle: &Bundle| match &bundle.degree {
+            Degree::Fixed(degree) => *degree,
+            Degree::Binomial(table) => table.quantile(u64::MAX),
+        };
+        let by_block = self.blocks.iter().map(|(_, bundles)| bundles.iter().map(largest).sum());
+        by_block.max().unwrap_or(0)
+    }
+
+    #[inline(always)]
+    pub(super) fn child(&self, node: u64, mut index: u64) -> Option<u64> {
+        for bundle in self.bundles(node) {
+            let degree = bundle.degree(node);
+            if index < degree {
+                return Some(bundle.child(node, index));
+            }
+            index -= degree;
+        }
+        None
+    }
+
+    #[inline(always)]
+    pub(super) fn pick_child(&self, node: u64, stream: &mut Stream) -> Option<u64> {
+        match self.bundles(node) {
+            [only] => Some(only.child(node, stream.below(only.degree(node)))),
+            _ => self.child(node, stream.below(self.degree(node))),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn for_each_child(&self, node: u64, mut visit: impl FnMut(u64)) {
+        for bundle in self.bundles(node) {
+            let (key, degree) = (derive(bundle.key, node), bundle.degree(node));
+            if degree < 8 {
+                (0..degree)
+                    .for_each(|index| visit(bundle.target(node, bundle.order.get(key, index))));
+                continue;
+            }
+            let mut entries = [0; BATCH];
+            for first in (0..degree).step_by(BATCH) {
+                let entries = &mut entries[..(degree - first).min(BATCH as u64) as usize];
+                bundle.order.list(key, first, entries);
+                entries.iter().for_each(|&entry| visit(bundle.target(node, entry)));
+            }
+        }
+    }
+}

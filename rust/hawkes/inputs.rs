@@ -1,0 +1,198 @@
+//! What one node has received from earlier events, and which of them caused its next one.
+
+use std::collections::VecDeque;
+
+use super::Setup;
+use super::trace::{Fades, Outlook, Trace};
+use crate::kernel::Shape;
+use crate::memory::prefetch;
+use crate::piecewise::{Step, Steps};
+use crate::random::Stream;
+
+/// An event that has reached the node.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Arrival {
+    pub time: f64,
+    pub id: i64,
+    pub weight: f64,
+    pub coupling: usize,
+}
+
+impl Arrival {
+    /// What it adds to the input at `now` through a piecewise-constant kernel.
+    #[inline]
+    fn pulse(&self, now: f64, setup: &Setup) -> f64 {
+        match setup.model.couplings[self.coupling].kernel.shape() {
+            Shape::Histogram(histogram) => self.weight * histogram.height(self.time, now),
+            Shape::Exponential { .. } => 0.0,
+        }
+    }
+
+    #[inline]
+    fn has_ended(&self, now: f64, setup: &Setup) -> bool {
+        match setup.model.couplings[self.coupling].kernel.shape() {
+            Shape::Histogram(histogram) => self.time + histogram.end() <= now,
+            Shape::Exponential { .. } => true,
+        }
+    }
+}
+
+/// With more pulses than this, a parent is first sought by rejection rather than by a scan.
+const MANY_PULSES: usize = 32;
+
+/// The input of one node, apart from its baseline and drives.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Inputs<S> {
+    /// The piecewise-constant inputs are at `level`, and will take `steps`.
+    pub level: Step,
+    pub steps: S,
+    /// The possible parents among them.
+    pub pulses: VecDeque<Arrival>,
+    pub traces: Vec<Trace>,
+}
+
+impl<S: Steps> Inputs<S> {
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        self.steps.prefetch();
+        self.pulses.back().map(prefetch);
+        self.traces.first().map(prefetch);
+    }
+
+    /// Takes the steps up to `now`: the paper's piecewise prune, with the level kept aside.
+    #[inline(always)]
+    pub fn settle(&mut self, now: f64) {
+        self.steps.take_through(now, &mut self.level);
+    }
+
+    /// Adds the kernel, less its delay and shifted to the arrival: the paper's piecewise sum.
+    #[inline(always)]
+    pub fn receive(&mut self, arrival: Arrival, setup: &Setup, fades: &mut Fades) {
+        let (now, can_be_parent) = (arrival.time, setup.ancestry && arrival.weight > 0.0);
+        match setup.model.couplings[arrival.coupling].kernel.shape() {
+            Shape::Exponential { .. } => {
+                let channel = fades.channels[arrival.coupling];
+                let fade = fades.by_channel[channel].at(now);
+                let index = self.traces.iter().take_while(|trace| trace.channel != channel).count();
+                if index == self.traces.len() {
+                    self.traces.reserve_exact(1);
+                    self.traces.push(Trace {
+                        channel,
+                        origin: fade.origin,
+                        net: 0.0,
+                        parents: VecDeque::new(),
+                    });
+                }
+                self.traces[index].receive(
+                    arrival.weight,
+                    can_be_parent.then_some(arrival.id),
+                    fade,
+                );
+            }
+            Shape::Histogram(histogram) => {
+                self.settle(now);
+                for (time, step) in histogram.steps(now, arrival.weight) {
+                    if time <= now {
+                        step.apply_to(&mut self.level);
+                    } else {
+                        self.steps.insert(time, step);
+                    }
+                }
+                if can_be_parent {
+                    if self.pulses.len() == self.pulses.capacity() {
+                        self.drop_ended(now, setup);
+                    }
+                    self.pulses.push_back(arrival);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn drop_ended(&mut self, now: f64, setup: &Setup) {
+        while self.pulses.front().is_some_and(|oldest| oldest.has_ended(now, setup)) {
+            self.pulses.pop_front();
+        }
+    }
+
+    /// The exponential inputs, which rise as inhibition wears off.
+    #[inline(always)]
+    pub fn outlook(&self, now: f64, fades: &mut Fades) -> Outlook {
+        let mut outlook = Outlook::default();
+        for trace in &self.traces {
+            let fade = fades.by_channel[trace.channel].at(now);
+            let net = trace.net * trace.scale(fade);
+            outlook.value += net;
+            if net < 0.0 {
+                outlook.room -= net;
+                outlook.slope -= net * fade.rate;
+            }
+        }
+        outlook
+    }
+
+    /// Draws an earlier event in proportion to what it adds to the input at `now`, or `None` in
+    /// proportion to `background`.
+    pub fn parent(
+        &mut self,
+        now: f64,
+        background: f64,
+        setup: &Setup,
+        fades: &mut Fades,
+        stream: &mut Stream,
+    ) -> Option<i64> {
+        self.drop_ended(now, setup);
+        let traces: f64 =
+            self.excitations(now, fades).map(|(trace, scale)| trace.excitation() * scale).sum();
+        let others = background + traces;
+        let mut rest = match self.pick_pulse(now, others, setup, stream) {
+            Some(id) => return Some(id),
+            None => stream.uniform() * others - background,
+        };
+        // If rounding leaves a little over, the last event that contributes takes it.
+        let mut parent = None;
+        for (trace, scale) in self.excitations(now, fades) {
+            if rest >= 0.0 && trace.excitation() * scale > 0.0 {
+                let index = trace.parents.partition_point(|parent| parent.1 * scale <= rest);
+                parent = Some(trace.parents[index.min(trace.parents.len() - 1)].0);
+                rest -= trace.excitation() * scale;
+            }
+        }
+        parent
+    }
+
+    fn excitations(&self, now: f64, fades: &mut Fades) -> impl Iterator<Item = (&Trace, f64)> {
+        self.traces
+            .iter()
+            .map(move |trace| (trace, trace.scale(fades.by_channel[trace.channel].at(now))))
+    }
+
+    /// Draws a pulse in proportion to its height, or `None` in proportion to `others`.
+    fn pick_pulse(&self, now: f64, others: f64, setup: &Setup, stream: &mut Stream) -> Option<i64> {
+        let count = self.pulses.len();
+        if count > MANY_PULSES {
+            for _ in 0..count {
+                if stream.uniform() * (others + count as f64 * setup.highest_pulse) < others {
+                    return None;
+                }
+                let arrival = &self.pulses[stream.below(count as u64) as usize];
+                if stream.uniform() * setup.highest_pulse < arrival.pulse(now, setup) {
+                    return Some(arrival.id);
+                }
+            }
+        }
+        let total: f64 = self.pulses.iter().map(|arrival| arrival.pulse(now, setup)).sum();
+        let (point, mut reached) = (stream.uniform() * (total + others), 0.0);
+        let found = self.pulses.iter().find(|arrival| {
+            reached += arrival.pulse(now, setup);
+            point < reached
+        });
+        found.map(|arrival| arrival.id)
+    }
+
+    /// Roughly the memory held outside the struct itself.
+    pub fn bytes(&self) -> usize {
+        let parents: usize = self.traces.iter().map(|trace| trace.parents.capacity()).sum();
+        48 * self.steps.iter().len() + size_of::<Arrival>() * self.pulses.capacity() + 16 * parents
+    }
+}

@@ -1,0 +1,170 @@
+//! The description of a Hawkes network.
+
+use std::sync::Arc;
+
+use super::Link;
+use crate::error::{Error, Must, Result, check_length, show};
+use crate::graph::{Graph, MAX_NODES, check_node_count};
+use crate::kernel::Kernel;
+use crate::nodes::Nodes;
+use crate::rate::Rate;
+
+/// The constant part of the input to each node.
+#[derive(Clone, Debug)]
+pub enum Baseline {
+    /// One value for all nodes.
+    Uniform(f64),
+    /// A value for each node.
+    ByNode(Arc<[f64]>),
+}
+
+impl Baseline {
+    #[inline]
+    pub(crate) fn of(&self, node: usize) -> f64 {
+        match self {
+            Self::Uniform(value) => *value,
+            Self::ByNode(values) => values[node],
+        }
+    }
+}
+
+/// How a node turns its input into events.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Response {
+    /// From the summed input to the intensity.
+    pub link: Link,
+    /// The time after each of its events during which a node cannot fire.
+    pub refractory: f64,
+    /// Whether a node that fires forgets all earlier events.
+    pub reset: bool,
+}
+
+impl Response {
+    /// The intensity is the input.
+    pub const LINEAR: Self = Self { link: Link::Linear, refractory: 0.0, reset: false };
+}
+
+/// A graph along which events act, through a kernel.
+#[derive(Clone, Debug)]
+pub(crate) struct Coupling {
+    pub graph: Arc<Graph>,
+    pub kernel: Kernel,
+    pub weight: f64,
+    /// No event adds more absolute weight than this to its children.
+    pub most_out: f64,
+    /// Nor raises the input of any one of them by more than this.
+    pub peak: f64,
+}
+
+/// A rate added to the input of some nodes.
+#[derive(Clone, Debug)]
+pub(crate) struct Drive {
+    pub rate: Rate,
+    pub nodes: Nodes,
+}
+
+/// A network in which every event changes the intensity of its node's children.
+///
+/// ```text
+/// intensity_i(t) = link(baseline_i + drives_i(t) + sum over couplings, edges j -> i and
+///                       events s < t of j: weight * edge_weight(j, i) * kernel(t - s))
+/// ```
+#[derive(Clone, Debug)]
+pub struct Hawkes {
+    pub(crate) n_nodes: u64,
+    pub(crate) baseline: Baseline,
+    pub(crate) response: Response,
+    pub(crate) couplings: Vec<Coupling>,
+    pub(crate) drives: Vec<Drive>,
+}
+
+/// Inputs stay below this, so that no sum of them overflows.
+const LARGEST_INPUT: f64 = 1e200;
+
+impl Hawkes {
+    /// A linear model of independent nodes, to be joined with [`couple`](Self::couple).
+    pub fn new(n_nodes: u64, baseline: Baseline) -> Result<Self> {
+        Self::with_response(n_nodes, baseline, Response::LINEAR)
+    }
+
+    /// Independent nodes that respond to their input in the given way.
+    pub fn with_response(n_nodes: u64, baseline: Baseline, response: Response) -> Result<Self> {
+        check_node_count("nodes", n_nodes, MAX_NODES)?;
+        response.link.checked()?;
+        Must::NonNegative.check("refractory", response.refractory)?;
+        match &baseline {
+            Baseline::Uniform(value) => check_input(response.link, "baseline", *value)?,
+            Baseline::ByNode(values) => {
+                check_length("baseline", values.len(), n_nodes as usize)?;
+                for (node, &value) in values.iter().enumerate() {
+                    check_input(response.link, format_args!("baseline[{node}]"), value)?;
+                }
+            }
+        }
+        Ok(Self { n_nodes, baseline, response, couplings: Vec::new(), drives: Vec::new() })
+    }
+
+    /// Adds a coupling: each event adds `weight * edge_weight * kernel` to each child's input.
+    pub fn couple(mut self, graph: Arc<Graph>, kernel: Kernel, weight: f64) -> Result<Self> {
+        if graph.n_nodes() != self.n_nodes {
+            let expected = format_args!("a graph of the model's {} nodes", self.n_nodes);
+            return Err(Error::invalid(
+                "graph",
+                expected,
+                format_args!("one of {}", graph.n_nodes()),
+            ));
+        }
+        Must::Finite.check("weight", weight)?;
+        let (lowest, highest) = graph.weight_range();
+        for edge in [lowest, highest] {
+            let argument = if edge == 1.0 { "weight" } else { "weight * edge weight" };
+            check_input(self.response.link, argument, weight * edge)?;
+            check_input(Link::Relu, "weight * kernel", weight * edge * kernel.peak())?;
+        }
+        let most_out = weight.abs() * graph.strength_bound();
+        let peak = (weight * lowest).max(weight * highest).max(0.0) * kernel.peak();
+        self.couplings.push(Coupling { graph, kernel, weight, most_out, peak });
+        Ok(self)
+    }
+
+    /// Adds `rate` to the input of `nodes`.
+    pub fn drive(mut self, rate: Rate, nodes: Nodes) -> Result<Self> {
+        nodes.check("nodes", self.n_nodes)?;
+        let (lowest, highest) = rate.range();
+        check_input(self.response.link, "rate", lowest)?;
+        check_input(self.response.link, "rate", highest)?;
+        self.drives.push(Drive { rate, nodes });
+        Ok(self)
+    }
+
+    /// The number of nodes.
+    pub fn n_nodes(&self) -> u64 {
+        self.n_nodes
+    }
+
+    /// Whether the model is a sum of independent families of events.
+    pub fn is_linear(&self) -> bool {
+        self.response == Response::LINEAR
+    }
+
+    /// No event has more offspring than this on average, so it bounds the spectral radius.
+    pub fn offspring_bound(&self) -> f64 {
+        self.couplings.iter().map(|coupling| coupling.most_out).sum()
+    }
+}
+
+fn check_input(link: Link, argument: impl std::fmt::Display, value: f64) -> Result<()> {
+    Must::Finite.check(&argument, value)?;
+    if link == Link::Linear && value < 0.0 {
+        let expected = "at least 0 under the linear link (for inhibition, pass link=\"relu\")";
+        return Err(Error::invalid(argument, expected, show(value)));
+    }
+    if value.abs() > LARGEST_INPUT {
+        return Err(Error::invalid(
+            argument,
+            format_args!("within {LARGEST_INPUT:e} of 0"),
+            show(value),
+        ));
+    }
+    Ok(())
+}

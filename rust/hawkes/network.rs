@@ -1,0 +1,303 @@
+//! A Hawkes network as a [`Process`]: the intensity of every node, kept up to date.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+
+use super::inputs::{Arrival, Inputs};
+use super::trace::{Fades, Outlook};
+use super::{Link, Setup, Spike};
+use crate::clock::{resolution, sum_rounded_up};
+use crate::error::{Error, Result};
+use crate::events::NO_PARENT;
+use crate::memory::{filled, prefetch};
+use crate::piecewise::{Candidate, Piece, Steps, pieces};
+use crate::process::{OVERFLOW, Process};
+use crate::random::{Stream, derive};
+use crate::rate::{Position, Segment};
+use crate::scheduler::Time;
+
+/// Kernels must be this many floats long, or rounding their ends would change their mass.
+const FLOATS_PER_KERNEL: f64 = 1e4;
+
+#[derive(Clone, Debug)]
+#[repr(C, align(64))]
+struct Node<S> {
+    inputs: Inputs<S>,
+    last_fired: f64,
+    /// The drives that act on this node.
+    drives: Box<[u32]>,
+}
+
+/// Something that happens at a known time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Change {
+    /// A drive enters its next segment.
+    Segment { drive: usize },
+    /// An event reaches its children, at the end of a coupling's delay.
+    Arrival { id: i64, coupling: usize, node: u64, sent: Time },
+}
+
+pub(crate) struct Network<S> {
+    setup: Arc<Setup>,
+    nodes: Vec<Node<S>>,
+    fades: Fades,
+    /// The targets and weights of the delivery under way.
+    children: Vec<(usize, f64)>,
+    segments: Vec<(Position, Segment)>,
+    changes: BinaryHeap<Reverse<(Time, Change)>>,
+    /// Parents are drawn from streams of their own, so that ancestry changes no time.
+    parent_key: u64,
+    /// The inputs of the node that `accept` last looked at, apart from earlier events.
+    background: f64,
+    finest_kernel: f64,
+    /// Inputs that can be delivered before memory is next measured.
+    until_measured: usize,
+}
+
+impl<S: Steps> Network<S> {
+    pub fn new(setup: Arc<Setup>, parent_key: u64) -> Result<Self> {
+        let model = &setup.model;
+        let what = format!("keeping the intensity of each of {} nodes", model.n_nodes);
+        let bytes = model.n_nodes as f64 * (size_of::<Node<S>>() + 64) as f64;
+        if bytes > setup.memory {
+            return Err(Error::TooLarge { what, bytes });
+        }
+        let node =
+            Node { inputs: Inputs::default(), last_fired: f64::NEG_INFINITY, drives: [].into() };
+        let mut network = Self {
+            nodes: filled(node, model.n_nodes as usize, &what)?,
+            fades: Fades::new(&model.couplings),
+            children: Vec::new(),
+            segments: Vec::new(),
+            changes: BinaryHeap::new(),
+            parent_key,
+            background: 0.0,
+            finest_kernel: model
+                .couplings
+                .iter()
+                .map(|c| c.kernel.time_scale())
+                .fold(f64::INFINITY, f64::min),
+            until_measured: 0,
+            setup: setup.clone(),
+        };
+        for (index, drive) in model.drives.iter().enumerate() {
+            for node in drive.nodes.iter() {
+                let drives = &mut network.nodes[node].drives;
+                *drives = [drives, &[index as u32][..]].concat().into();
+            }
+            let segment = setup.timelines[index].segment(Position(0));
+            network.segments.push((Position(0), segment));
+            network.schedule(segment.end, Change::Segment { drive: index });
+        }
+        let mut affected = Vec::new();
+        for spike in setup.history.iter().map(Some).chain([None]) {
+            while network.next_change() <= spike.map_or(0.0, |spike| spike.time) {
+                network.change(&mut affected);
+            }
+            if let Some(&spike) = spike {
+                network.check_memory()?;
+                network.emit(spike, &mut affected);
+            }
+            affected.clear();
+        }
+        Ok(network)
+    }
+
+    fn schedule(&mut self, time: f64, change: Change) {
+        if time.is_finite() {
+            self.changes.push(Reverse((Time::new(time), change)));
+        }
+    }
+
+    fn emit(&mut self, spike: Spike, affected: &mut Vec<usize>) {
+        let node = &mut self.nodes[spike.node as usize];
+        node.last_fired = spike.time;
+        if self.setup.model.response.reset {
+            node.inputs = Inputs::default();
+        }
+        for coupling in 0..self.setup.model.couplings.len() {
+            let delay = self.setup.model.couplings[coupling].kernel.delay();
+            if delay == 0.0 {
+                self.deliver(spike, coupling, spike.time, affected);
+            } else if self.setup.model.couplings[coupling].graph.degree(spike.node) > 0 {
+                let (id, node, sent) = (spike.id, spike.node, Time::new(spike.time));
+                self.schedule(spike.time + delay, Change::Arrival { id, coupling, node, sent });
+            }
+        }
+    }
+
+    fn deliver(&mut self, spike: Spike, index: usize, time: f64, affected: &mut Vec<usize>) {
+        let (setup, nodes) = (&*self.setup, &mut self.nodes[..]);
+        let coupling = &setup.model.couplings[index];
+        // Children are far apart in memory, so all are asked for before the first is needed.
+        self.children.clear();
+        coupling.graph.for_each_child(spike.node, |child, edge| {
+            prefetch(&nodes[child as usize]);
+            prefetch(&nodes[child as usize].drives);
+            self.children.push((child as usize, coupling.weight * edge));
+        });
+        self.children.iter().for_each(|&(child, _)| nodes[child].inputs.prefetch());
+        for &(child, weight) in &self.children {
+            let node = &mut nodes[child];
+            if weight != 0.0
+                && !(setup.model.response.reset && spike.is_forgotten(child, node.last_fired))
+            {
+                node.inputs.receive(
+                    Arrival { time, id: spike.id, weight, coupling: index },
+                    setup,
+                    &mut self.fades,
+                );
+                affected.push(child);
+            }
+        }
+        self.until_measured = self.until_measured.saturating_sub(self.children.len());
+    }
+
+    fn check_memory(&mut self) -> Result<()> {
+        if self.until_measured == 0 {
+            let held: usize =
+                self.nodes.iter().map(|node| size_of::<Node<S>>() + node.inputs.bytes()).sum();
+            if held as f64 > self.setup.memory {
+                let what = "keeping the recent inputs of every node".into();
+                return Err(Error::TooLarge { what, bytes: held as f64 });
+            }
+            self.until_measured = self.nodes.len().max(1 << 20);
+        }
+        Ok(())
+    }
+
+    /// The end of the dead time of `node`, such that no reported gap is shorter than it.
+    #[inline]
+    fn recovery(&self, node: usize) -> f64 {
+        let (refractory, clock) = (self.setup.model.response.refractory, self.setup.clock);
+        if refractory == 0.0 {
+            return f64::NEG_INFINITY;
+        }
+        clock.elapsed(sum_rounded_up(clock.time(self.nodes[node].last_fired), refractory))
+    }
+}
+
+#[inline(always)]
+fn at_most_overflow(rate: f64) -> f64 {
+    if rate < OVERFLOW { rate } else { OVERFLOW }
+}
+
+/// How long a bound on an input at `value` should hold, and how much it must allow for a rise.
+///
+/// It aims at about one rejected candidate or renewal of the bound for each time scale of the rise.
+fn look_ahead(
+    link: Link,
+    value: f64,
+    Outlook { room, slope, .. }: Outlook,
+    now: f64,
+) -> (f64, f64) {
+    let (intensity, mut length) = (link.apply(value), room / slope);
+    if link.apply(value + room) - intensity <= intensity.max(1.0 / length) {
+        return (f64::INFINITY, room);
+    }
+    let shortest = 1e3 * resolution(now);
+    loop {
+        length = (length.min(f64::MAX) / 2.0).max(shortest);
+        let wasted = link.apply(value + slope * length) - intensity;
+        if wasted <= intensity.max(1.0 / length) || length == shortest || wasted.is_nan() {
+            return (now + length, room.min(slope * length));
+        }
+    }
+}
+
+impl<S: Steps> Process for Network<S> {
+    fn n_nodes(&self) -> usize {
+        self.nodes.len()
+    }
+
+    #[inline(always)]
+    fn envelope(&mut self, index: usize, now: f64) -> impl Iterator<Item = Piece> {
+        let (link, recovery) = (self.setup.model.response.link, self.recovery(index));
+        let node = &mut self.nodes[index];
+        node.inputs.settle(now);
+        let mut smooth = node.inputs.outlook(now, &mut self.fades);
+        smooth.value += self.setup.model.baseline.of(index);
+        for &drive in &node.drives {
+            let segment = &self.segments[drive as usize].1;
+            let value = segment.value(now);
+            smooth.value += value;
+            smooth.room += (segment.to - value).max(0.0);
+            smooth.slope += segment.slope().max(0.0);
+        }
+        let (horizon, rise) = if now < recovery {
+            (recovery, f64::NEG_INFINITY)
+        } else if smooth.room > 0.0 {
+            look_ahead(link, smooth.value + node.inputs.level.height, smooth, now)
+        } else {
+            (f64::INFINITY, 0.0)
+        };
+        let smooth = smooth.value + rise;
+        pieces(node.inputs.level, &node.inputs.steps, horizon).map(move |piece| Piece {
+            rate: at_most_overflow(link.apply(smooth + piece.rate)),
+            ..piece
+        })
+    }
+
+    #[inline]
+    fn accept(&mut self, index: usize, candidate: Candidate, stream: &mut Stream) -> Result<bool> {
+        let Candidate { time, bound } = candidate;
+        if resolution(time) * FLOATS_PER_KERNEL > self.finest_kernel {
+            return Err(Error::Resolution {
+                time: self.setup.clock.time(time),
+                resolution: resolution(time),
+                needed_by: format!("a kernel with a time scale of {:?}", self.finest_kernel),
+            });
+        }
+        self.check_memory()?;
+        let node = &mut self.nodes[index];
+        node.inputs.prefetch();
+        self.background = self.setup.model.baseline.of(index);
+        for &drive in &node.drives {
+            let segment = &self.segments[drive as usize].1;
+            self.background += self.setup.timelines[drive as usize].value(segment, time)?;
+        }
+        node.inputs.settle(time);
+        let input = self.background
+            + node.inputs.outlook(time, &mut self.fades).value
+            + node.inputs.level.height;
+        let intensity = self.setup.model.response.link.apply(input);
+        // Where the envelope is the intensity, this is the transformation method and needs no draw.
+        Ok(intensity >= bound || stream.uniform() * bound < intensity)
+    }
+
+    #[inline]
+    fn fire(&mut self, node: usize, time: f64, id: i64, affected: &mut Vec<usize>) -> Option<i64> {
+        let parent = self.setup.ancestry.then(|| {
+            let (inputs, mut stream) =
+                (&mut self.nodes[node].inputs, Stream(derive(self.parent_key, id as u64)));
+            let background = self.background.max(0.0);
+            inputs
+                .parent(time, background, &self.setup, &mut self.fades, &mut stream)
+                .unwrap_or(NO_PARENT)
+        });
+        self.emit(Spike { time, node: node as u64, id }, affected);
+        parent
+    }
+
+    #[inline]
+    fn next_change(&self) -> f64 {
+        self.changes.peek().map_or(f64::INFINITY, |Reverse((time, _))| time.get())
+    }
+
+    fn change(&mut self, affected: &mut Vec<usize>) {
+        let Some(Reverse((time, change))) = self.changes.pop() else { return };
+        match change {
+            Change::Arrival { id, coupling, node, sent } => {
+                self.deliver(Spike { time: sent.get(), node, id }, coupling, time.get(), affected);
+            }
+            Change::Segment { drive } => {
+                let position = Position(self.segments[drive].0.0 + 1);
+                let segment = self.setup.timelines[drive].segment(position);
+                self.segments[drive] = (position, segment);
+                self.schedule(segment.end.max(time.get()), change);
+                affected.extend(self.setup.model.drives[drive].nodes.iter());
+            }
+        }
+    }
+}

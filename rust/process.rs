@@ -1,0 +1,32 @@
+//! What the full-scan and local-graph methods need from a model.
+
+use crate::error::Result;
+use crate::piecewise::{Candidate, Piece};
+use crate::random::Stream;
+
+/// Envelopes stop at this rate, so that their sums stay finite. Reaching it is an explosion.
+pub(crate) const OVERFLOW: f64 = 1e280;
+
+/// The changing state of a multivariate point process.
+///
+/// Times are elapsed times and never go back. A call that fails leaves the state as it was.
+pub(crate) trait Process: Send {
+    fn n_nodes(&self) -> usize;
+
+    /// A bound on the intensity of `node` from `now` on, which holds until the node is next
+    /// affected or the pieces run out.
+    fn envelope(&mut self, node: usize, now: f64) -> impl Iterator<Item = Piece>;
+
+    /// Whether a point of the envelope is an event: true with probability intensity / bound.
+    fn accept(&mut self, node: usize, candidate: Candidate, stream: &mut Stream) -> Result<bool>;
+
+    /// Makes the candidate just accepted event `id`, and adds to `affected` the nodes whose
+    /// intensity it changes. Returns its parent, if ancestry is kept.
+    fn fire(&mut self, node: usize, time: f64, id: i64, affected: &mut Vec<usize>) -> Option<i64>;
+
+    /// When the state next changes without an event, such as by the arrival of a delayed input.
+    fn next_change(&self) -> f64;
+
+    /// Makes that change, and adds to `affected` the nodes whose intensity it changes.
+    fn change(&mut self, affected: &mut Vec<usize>);
+}

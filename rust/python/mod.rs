@@ -1,0 +1,53 @@
+//! The private extension module `sparsehawk._core`. It converts, and holds no logic.
+
+mod graph;
+mod model;
+mod run;
+
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::import_exception;
+use pyo3::prelude::*;
+
+use crate::Error;
+
+import_exception!(sparsehawk._errors, ExplosionError);
+import_exception!(sparsehawk._errors, ResolutionError);
+import_exception!(sparsehawk._errors, TooLargeError);
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        let message = error.to_string();
+        match error {
+            Error::Invalid { .. } => PyValueError::new_err(message),
+            Error::Explosion { time, .. } => ExplosionError::new_err((message, time)),
+            Error::Resolution { .. } => ResolutionError::new_err(message),
+            Error::TooLarge { .. } => TooLargeError::new_err(message),
+            Error::Callback(error) => match error.downcast::<PyErr>() {
+                Ok(error) => *error,
+                Err(_) => PyRuntimeError::new_err(message),
+            },
+        }
+    }
+}
+
+#[pymodule]
+mod _core {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use super::graph::PyGraph;
+    #[pymodule_export]
+    use super::model::{PyHawkes, PyKernel, PyLink, PyNodes, PyRate};
+    #[pymodule_export]
+    use super::run::PyRun;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const NO_PARENT: i64 = crate::NO_PARENT;
+
+    #[pyfunction]
+    fn available_threads() -> usize {
+        crate::simulate::Options::default().threads
+    }
+}

@@ -1,0 +1,188 @@
+//! Kernels, rates, links and models.
+
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+use super::graph::PyGraph;
+use crate::hawkes::{Baseline, Hawkes, Link, Response};
+use crate::kernel::Kernel;
+use crate::rate::Rate;
+use crate::{Error, Nodes, Result};
+
+type Floats<'py> = Bound<'py, PyArray1<f64>>;
+
+fn map<'py>(
+    values: PyReadonlyArray1<'py, f64>,
+    function: impl Fn(f64) -> Result<f64>,
+) -> PyResult<Floats<'py>> {
+    let mapped = values.as_slice()?.iter().map(|&value| function(value)).collect::<Result<_>>()?;
+    Ok(PyArray1::from_vec(values.py(), mapped))
+}
+
+#[pyclass(name = "Kernel", module = "sparsehawk._core", frozen)]
+pub struct PyKernel(Kernel);
+
+#[pymethods]
+impl PyKernel {
+    #[staticmethod]
+    fn uniform(width: f64, delay: f64) -> PyResult<Self> {
+        Ok(Self(Kernel::uniform(width, delay)?))
+    }
+
+    #[staticmethod]
+    fn piecewise(edges: Vec<f64>, values: Vec<f64>, delay: f64) -> PyResult<Self> {
+        Ok(Self(Kernel::piecewise(&edges, &values, delay)?))
+    }
+
+    #[staticmethod]
+    fn exponential(rate: f64, delay: f64) -> PyResult<Self> {
+        Ok(Self(Kernel::exponential(rate, delay)?))
+    }
+
+    #[getter]
+    fn support(&self) -> f64 {
+        self.0.support()
+    }
+
+    #[getter]
+    fn mean(&self) -> f64 {
+        self.0.mean()
+    }
+
+    fn density<'py>(&self, times: PyReadonlyArray1<'py, f64>) -> PyResult<Floats<'py>> {
+        map(times, |time| Ok(self.0.density(time)))
+    }
+
+    fn cdf<'py>(&self, times: PyReadonlyArray1<'py, f64>) -> PyResult<Floats<'py>> {
+        map(times, |time| Ok(self.0.cdf(time)))
+    }
+}
+
+#[pyclass(name = "Rate", module = "sparsehawk._core", frozen)]
+pub struct PyRate(Rate);
+
+#[pymethods]
+impl PyRate {
+    #[staticmethod]
+    fn constant(value: f64) -> PyResult<Self> {
+        Ok(Self(Rate::constant(value)?))
+    }
+
+    #[staticmethod]
+    fn table(
+        times: PyReadonlyArray1<f64>,
+        values: PyReadonlyArray1<f64>,
+        linear: bool,
+        period: Option<f64>,
+    ) -> PyResult<Self> {
+        Ok(Self(Rate::table(times.as_slice()?, values.as_slice()?, linear, period)?))
+    }
+
+    #[staticmethod]
+    fn function(function: Py<PyAny>, upper: f64) -> PyResult<Self> {
+        let call = move |time: f64| {
+            Python::attach(|py| function.call1(py, (time,))?.extract::<f64>(py))
+                .map_err(|error| Error::Callback(Box::new(error)))
+        };
+        Ok(Self(Rate::function(call, upper)?))
+    }
+
+    fn values<'py>(&self, times: PyReadonlyArray1<'py, f64>) -> PyResult<Floats<'py>> {
+        map(times, |time| self.0.value(time))
+    }
+
+    fn mass(&self, start: f64, end: f64) -> Option<f64> {
+        self.0.mass(start, end)
+    }
+}
+
+#[pyclass(name = "Link", module = "sparsehawk._core", frozen)]
+pub struct PyLink(Link);
+
+#[pymethods]
+impl PyLink {
+    #[new]
+    #[pyo3(signature = (name, parameter = 1.0))]
+    fn new(name: &str, parameter: f64) -> PyResult<Self> {
+        let link = match name {
+            "Linear" => Link::Linear,
+            "ReLU" => Link::Relu,
+            "Softplus" => Link::Softplus { scale: parameter },
+            "Exp" => Link::Exp,
+            "Sigmoid" => Link::Sigmoid { maximum: parameter },
+            _ => return Err(Error::invalid("link", "a known link", name).into()),
+        };
+        Ok(Self(link.checked()?))
+    }
+
+    fn apply<'py>(&self, inputs: PyReadonlyArray1<'py, f64>) -> PyResult<Floats<'py>> {
+        map(inputs, |input| Ok(if input.is_nan() { input } else { self.0.apply(input) }))
+    }
+}
+
+#[pyclass(name = "Nodes", module = "sparsehawk._core", frozen)]
+pub struct PyNodes(pub Nodes);
+
+#[pymethods]
+impl PyNodes {
+    #[staticmethod]
+    fn range(first: u64, stop: u64) -> Self {
+        Self((first..stop).into())
+    }
+
+    #[staticmethod]
+    fn list(nodes: PyReadonlyArray1<i64>) -> PyResult<Self> {
+        Ok(Self(Vec::from_iter(nodes.as_slice()?.iter().map(|&node| node as u64)).into()))
+    }
+}
+
+#[derive(FromPyObject)]
+enum BaselineArgument<'py> {
+    ByNode(PyReadonlyArray1<'py, f64>),
+    Uniform(f64),
+}
+
+#[pyclass(name = "Hawkes", module = "sparsehawk._core", frozen)]
+pub struct PyHawkes(pub Hawkes);
+
+#[pymethods]
+impl PyHawkes {
+    #[new]
+    fn new(
+        n_nodes: u64,
+        baseline: BaselineArgument,
+        link: &PyLink,
+        refractory: f64,
+        reset: bool,
+    ) -> PyResult<Self> {
+        let baseline = match baseline {
+            BaselineArgument::ByNode(values) => Baseline::ByNode(values.as_slice()?.into()),
+            BaselineArgument::Uniform(value) => Baseline::Uniform(value),
+        };
+        Ok(Self(Hawkes::with_response(
+            n_nodes,
+            baseline,
+            Response { link: link.0, refractory, reset },
+        )?))
+    }
+
+    fn couple(&self, graph: &PyGraph, kernel: &PyKernel, weight: f64) -> PyResult<Self> {
+        Ok(Self(self.0.clone().couple(graph.0.clone(), kernel.0.clone(), weight)?))
+    }
+
+    fn drive(&self, argument: &str, rate: &PyRate, nodes: &PyNodes) -> PyResult<Self> {
+        Ok(Self(
+            self.0.clone().drive(rate.0.clone(), nodes.0.clone()).map_err(|e| e.about(argument))?,
+        ))
+    }
+
+    #[getter]
+    fn is_linear(&self) -> bool {
+        self.0.is_linear()
+    }
+
+    #[getter]
+    fn offspring_bound(&self) -> f64 {
+        self.0.offspring_bound()
+    }
+}

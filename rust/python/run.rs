@@ -1,0 +1,141 @@
+//! Runs.
+
+use std::sync::{Mutex, MutexGuard};
+use std::time::Duration;
+
+use numpy::{IntoPyArray, PyArrayMethods, PyReadonlyArray1};
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::model::{PyHawkes, PyNodes};
+use crate::simulate::{Method, Options, Pause, QueueKind, Run};
+use crate::{Error, Events};
+
+type History<'py> =
+    (PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, f64>, PyReadonlyArray1<'py, i64>);
+
+/// The fields of [`Options`], read from a dictionary.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct OptionsArgument<'py> {
+    seed: u64,
+    method: String,
+    queue: String,
+    start: f64,
+    burn_in: f64,
+    history: Option<History<'py>>,
+    replicates: usize,
+    max_events: Option<u64>,
+    limit_burn_in: bool,
+    record: Option<Bound<'py, PyNodes>>,
+    ancestry: bool,
+    threads: usize,
+    memory: f64,
+}
+
+impl TryFrom<OptionsArgument<'_>> for Options {
+    type Error = PyErr;
+
+    fn try_from(given: OptionsArgument) -> PyResult<Self> {
+        let method = match (&*given.method, &*given.queue) {
+            ("branching", _) => Method::Branching,
+            ("full-scan", _) => Method::FullScan,
+            ("local-graph", "btree") => Method::LocalGraph(QueueKind::BTree),
+            ("local-graph", _) => Method::LocalGraph(QueueKind::Arrays),
+            (method, _) => return Err(Error::invalid("method", "a known method", method).into()),
+        };
+        let mut history = Events::default();
+        if let Some((id, time, node)) = given.history {
+            (history.id, history.time, history.node) =
+                (id.to_vec()?, time.to_vec()?, node.to_vec()?);
+        }
+        Ok(Self {
+            seed: given.seed,
+            method,
+            start: given.start,
+            burn_in: given.burn_in,
+            history,
+            replicates: given.replicates,
+            max_events: given.max_events,
+            limit_burn_in: given.limit_burn_in,
+            record: given.record.map(|nodes| nodes.get().0.clone()),
+            ancestry: given.ancestry,
+            threads: given.threads,
+            memory: given.memory,
+        })
+    }
+}
+
+#[pyclass(name = "Run", module = "sparsehawk._core", frozen)]
+pub struct PyRun(Mutex<Run>);
+
+impl PyRun {
+    fn run(&self) -> PyResult<MutexGuard<'_, Run>> {
+        self.0.try_lock().map_err(|_| PyRuntimeError::new_err("this Simulation is already running"))
+    }
+}
+
+#[pymethods]
+impl PyRun {
+    #[new]
+    fn new(py: Python<'_>, model: &PyHawkes, options: OptionsArgument) -> PyResult<Self> {
+        let options = options.try_into()?;
+        Ok(Self(Mutex::new(py.detach(|| Run::new(model.0.clone(), options))?)))
+    }
+
+    fn end_at(&self, end: f64) -> PyResult<()> {
+        self.run().map(|mut run| run.end_at(end))
+    }
+
+    fn expect(&self, count: usize) -> PyResult<()> {
+        Ok(self.run()?.expect(count)?)
+    }
+
+    fn advance(
+        &self,
+        py: Python<'_>,
+        until: f64,
+        milliseconds: u64,
+        at_events: usize,
+    ) -> PyResult<bool> {
+        let pause = Pause { after: Duration::from_millis(milliseconds), at_events };
+        let run = &mut *self.run()?;
+        Ok(py.detach(|| run.advance(until, pause))?)
+    }
+
+    fn take<'py>(&self, py: Python<'py>, until: f64) -> PyResult<Bound<'py, PyDict>> {
+        let run = &mut *self.run()?;
+        let (Events { id, time, node, parent }, counts) = py.detach(|| run.take(until))?;
+        let columns = PyDict::new(py);
+        columns.set_item("id", id.into_pyarray(py))?;
+        columns.set_item("time", time.into_pyarray(py))?;
+        columns.set_item("node", node.into_pyarray(py))?;
+        columns.set_item("parent", parent.into_pyarray(py))?;
+        columns.set_item(
+            "counts",
+            Vec::from_iter(counts.into_iter().map(|n| n as i64)).into_pyarray(py),
+        )?;
+        Ok(columns)
+    }
+
+    fn progress(&self, until: f64) -> PyResult<f64> {
+        Ok(self.run()?.progress(until))
+    }
+
+    #[getter]
+    fn time(&self) -> PyResult<f64> {
+        Ok(self.run()?.time())
+    }
+
+    #[getter]
+    fn cut_short(&self) -> PyResult<usize> {
+        Ok(self.run()?.cut_short())
+    }
+
+    #[getter]
+    fn stats(&self) -> PyResult<(u64, u64, u64)> {
+        let run = self.run()?;
+        Ok((run.event_count(), run.work().candidates, run.work().updates))
+    }
+}

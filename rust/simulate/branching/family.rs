@@ -1,0 +1,142 @@
+//! The offspring of events.
+
+use rand_distr::{Distribution, Poisson};
+
+use crate::hawkes::{Coupling, Hawkes};
+use crate::random::{Stream, derive};
+
+/// An event that has been drawn but has no id yet.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Unborn {
+    pub time: f64,
+    pub node: u64,
+    /// The id of its parent, or the parent's index while that has no id either.
+    pub parent: i64,
+    /// The key of all its randomness, which derives from that of its parent.
+    pub key: u64,
+}
+
+/// Draws offspring a generation at a time: first how many, then where and when.
+///
+/// Neither pass branches on a typical draw, so the processor works on several events at once.
+#[derive(Default)]
+pub(super) struct Breeder {
+    /// For each child, the index of its parent and its number among its siblings.
+    litter: Vec<(u32, u32)>,
+}
+
+/// Families of up to this many children are counted and written without a branch.
+const FEW: usize = 4;
+
+impl Breeder {
+    /// Appends the children of `parents`, which have the indices from `first` on, to `children`.
+    ///
+    /// Gives up and returns false if there would be more than `most`.
+    pub fn breed(
+        &mut self,
+        model: &Hawkes,
+        parents: &[Unborn],
+        first: i64,
+        most: usize,
+        children: &mut Vec<Unborn>,
+    ) -> bool {
+        let most = children.len() + most.min(u32::MAX as usize);
+        for (index, coupling) in (0..).zip(&model.couplings) {
+            let Some(litter) = self.count(coupling, index, parents, most - children.len()) else {
+                return false;
+            };
+            for &(parent, sibling) in litter {
+                let event = &parents[parent as usize];
+                let key = derive(event.key, index << 32 | u64::from(sibling + 1));
+                let mut stream = Stream(!key);
+                let Some((node, edge)) = coupling.graph.pick_child(event.node, &mut stream) else {
+                    continue;
+                };
+                let time = event.time + coupling.kernel.sample(&mut stream);
+                // A child is strictly later than its parent, so sorting puts parents first.
+                let time = if time > event.time { time } else { event.time.next_up() };
+                if edge * coupling.weight > 0.0 {
+                    children.push(Unborn { time, node, parent: first + i64::from(parent), key });
+                }
+            }
+        }
+        true
+    }
+
+    /// The litter that `parents` have through one coupling, unless it is larger than `most`.
+    fn count(
+        &mut self,
+        coupling: &Coupling,
+        index: u64,
+        parents: &[Unborn],
+        most: usize,
+    ) -> Option<&[(u32, u32)]> {
+        let (graph, weight) = (&*coupling.graph, coupling.weight.abs());
+        let regular = graph.common_strength();
+        let mut law = FamilySize::new(weight * regular.unwrap_or(0.0));
+        let (litter, mut length) = (&mut self.litter, 0);
+        litter.resize(litter.len().max(FEW * parents.len()), (0, 0));
+        for (parent, event) in (0..).zip(parents) {
+            if regular.is_none() {
+                law = FamilySize::new(weight * graph.strength(event.node));
+            }
+            let size = law.draw(derive(event.key, index << 32));
+            litter[length..length + FEW]
+                .copy_from_slice(&std::array::from_fn::<_, FEW, _>(|k| (parent, k as u32)));
+            if size > FEW {
+                if size > most.saturating_sub(length) {
+                    return None;
+                }
+                litter.truncate(length);
+                litter.extend((0..size).map(|sibling| (parent, sibling as u32)));
+                litter.resize(length + size + FEW * (parents.len() - parent as usize), (0, 0));
+            }
+            length += size;
+        }
+        (length <= most).then_some(&litter[..length])
+    }
+}
+
+/// A Poisson law, with the start of its distribution function.
+struct FamilySize {
+    mean: f64,
+    cumulative: [f64; FEW],
+    /// The probability of `FEW - 1`.
+    last: f64,
+}
+
+impl FamilySize {
+    #[inline(always)]
+    fn new(mean: f64) -> Self {
+        let mut last = (-mean).exp();
+        let mut cumulative = [last; FEW];
+        for size in 1..FEW {
+            last *= mean * (1.0 / size as f64);
+            cumulative[size] = cumulative[size - 1] + last;
+        }
+        Self { mean, cumulative, last }
+    }
+
+    /// A size, by inversion of a random word.
+    #[inline(always)]
+    fn draw(&self, word: u64) -> usize {
+        let uniform = (word >> 11) as i64 as f64 * (f64::EPSILON / 2.0);
+        let size = self.cumulative.iter().map(|&below| usize::from(uniform >= below)).sum();
+        if size < FEW && self.mean < 30.0 { size } else { self.draw_large(word, uniform) }
+    }
+
+    #[cold]
+    fn draw_large(&self, word: u64, uniform: f64) -> usize {
+        if self.mean >= 30.0 {
+            return Poisson::new(self.mean)
+                .map_or(usize::MAX, |law| law.sample(&mut Stream(word)) as usize);
+        }
+        let (mut size, mut mass, mut below) = (FEW - 1, self.last, self.cumulative[FEW - 1]);
+        while uniform >= below && mass > f64::EPSILON * below {
+            size += 1;
+            mass *= self.mean / size as f64;
+            below += mass;
+        }
+        size.max(FEW)
+    }
+}

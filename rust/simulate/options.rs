@@ -1,0 +1,72 @@
+//! How a run is to be done.
+
+use crate::events::Events;
+use crate::nodes::Nodes;
+
+/// A simulation method. All are exact.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    /// Sums all intensities for every event.
+    FullScan,
+    /// Redraws the nodes that an event affects.
+    LocalGraph(QueueKind),
+    /// Draws the offspring of each event.
+    Branching,
+}
+
+/// Where the local-graph method keeps candidates and intensities. Both give the same events.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum QueueKind {
+    /// The [`Scheduler`](crate::scheduler::Scheduler).
+    BTree,
+    /// A tournament tree and sorted arrays, which are faster.
+    Arrays,
+}
+
+/// The settings of a [`Run`](super::Run).
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The source of all randomness.
+    pub seed: u64,
+    /// The method.
+    pub method: Method,
+    /// Events are reported from just after this time.
+    pub start: f64,
+    /// The time simulated before `start`. Its events are not reported, and have negative ids.
+    pub burn_in: f64,
+    /// Events at or before `start` that excite the run, in time order. Parents are not read.
+    pub history: Events,
+    /// The number of independent replicates.
+    pub replicates: usize,
+    /// A replicate stops after this many events, recorded or not.
+    pub max_events: Option<u64>,
+    /// Whether the burn-in is held to `max_events` too, as that of an unstable model must be.
+    pub limit_burn_in: bool,
+    /// The nodes whose events are reported; all if `None`.
+    pub record: Option<Nodes>,
+    /// Whether to find each event's parent.
+    pub ancestry: bool,
+    /// The most threads to use. It has no effect on the events.
+    pub threads: usize,
+    /// The bytes that the run may use before it gives up with an error.
+    pub memory: f64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            seed: 0,
+            method: Method::Branching,
+            start: 0.0,
+            burn_in: 0.0,
+            history: Events::default(),
+            replicates: 1,
+            max_events: None,
+            limit_burn_in: false,
+            record: None,
+            ancestry: true,
+            threads: std::thread::available_parallelism().map_or(1, usize::from),
+            memory: f64::INFINITY,
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! From a model and its options to the engine of each replicate.
+
+use std::sync::Arc;
+
+use super::branching::{Background, Branching};
+use super::engine::{Engine, Sampler};
+use super::full_scan::FullScan;
+use super::local_graph::LocalGraph;
+use super::options::{Method, Options, QueueKind};
+use super::queue::{Ordered, Tournament};
+use crate::clock::Clock;
+use crate::error::{Error, Must, Result, check_length, show};
+use crate::hawkes::{Hawkes, Network, Setup, Spike};
+use crate::piecewise::{SortedSteps, Step, Steps};
+use crate::random::derive;
+use crate::scheduler::Scheduler;
+
+/// What the replicates of a run share.
+pub(super) struct Plan {
+    pub options: Options,
+    pub clock: Clock,
+    setup: Arc<Setup>,
+    background: Option<Arc<Background>>,
+}
+
+impl Plan {
+    pub fn new(model: Hawkes, mut options: Options) -> Result<Self> {
+        Must::Finite.check("start", options.start)?;
+        Must::NonNegative.check("burn_in", options.burn_in)?;
+        let clock = Clock {
+            origin: Must::Finite.check("start - burn_in", options.start - options.burn_in)?,
+        };
+        for (argument, count) in [("replicates", options.replicates), ("threads", options.threads)]
+        {
+            if count == 0 {
+                return Err(Error::invalid(argument, "at least 1", count));
+            }
+        }
+        if let Some(record) = &options.record {
+            record.check("record", model.n_nodes)?;
+        }
+        let history = read_history(&options, model.n_nodes, clock)?;
+        options.history = Default::default();
+        let memory = options.memory / options.replicates.min(options.threads) as f64;
+        let setup = Arc::new(Setup::new(model, clock, history, options.ancestry, memory));
+        if setup.timelines.iter().any(|timeline| timeline.is_function()) {
+            // The caller's function stays on the caller's thread.
+            options.threads = 1;
+        }
+        let background = match options.method {
+            Method::Branching if !setup.model.is_linear() => {
+                return Err(Error::invalid(
+                    "method",
+                    "one that can run a nonlinear model",
+                    "branching",
+                ));
+            }
+            Method::Branching => Some(Arc::new(Background::new(&setup)?)),
+            _ => None,
+        };
+        Ok(Self { options, clock, setup, background })
+    }
+
+    pub fn engine(&self, replicate: usize) -> Result<Box<dyn Engine>> {
+        let key = derive(derive(self.options.seed, 0), replicate as u64);
+        if let Some(background) = &self.background {
+            let lanes = self.options.threads.div_ceil(self.options.replicates);
+            return Ok(Box::new(Branching::new(
+                self.setup.clone(),
+                background.clone(),
+                key,
+                lanes,
+            )?));
+        }
+        Ok(match self.options.method {
+            Method::LocalGraph(QueueKind::Arrays) => {
+                Box::new(LocalGraph::<_, Tournament>::new(self.sampler::<SortedSteps>(key)?))
+            }
+            Method::LocalGraph(QueueKind::BTree) => {
+                Box::new(LocalGraph::<_, Ordered>::new(self.sampler::<Scheduler<Step>>(key)?))
+            }
+            _ => Box::new(FullScan::new(self.sampler::<Scheduler<Step>>(key)?)),
+        })
+    }
+
+    fn sampler<S: Steps>(&self, key: u64) -> Result<Sampler<Network<S>>> {
+        let network = Network::new(self.setup.clone(), derive(key, 2))?;
+        Ok(Sampler::new(network, derive(key, 3), self.clock, self.setup.first_id()))
+    }
+}
+
+fn read_history(options: &Options, n_nodes: u64, clock: Clock) -> Result<Vec<Spike>> {
+    let history = &options.history;
+    check_length("the times of history", history.time.len(), history.len())?;
+    check_length("the nodes of history", history.node.len(), history.len())?;
+    if !history.is_empty() && options.burn_in > 0.0 {
+        return Err(Error::invalid("burn_in", "0 when there is a history", show(options.burn_in)));
+    }
+    let mut spikes: Vec<Spike> = Vec::with_capacity(history.len());
+    for ((&id, &time), &node) in history.id.iter().zip(&history.time).zip(&history.node) {
+        if Must::Finite.check("a time in history", time)? > options.start {
+            let expected = format_args!("at or before start={}", show(options.start));
+            return Err(Error::invalid("a time in history", expected, show(time)));
+        }
+        if node as u64 >= n_nodes {
+            return Err(Error::invalid(
+                "a node in history",
+                format_args!("from 0 to {}", n_nodes - 1),
+                node,
+            ));
+        }
+        if id.unsigned_abs() > 1 << 62 {
+            return Err(Error::invalid("an id in history", "within 2^62 of 0", id));
+        }
+        spikes.push(Spike { time: clock.elapsed(time), node: node as u64, id });
+    }
+    spikes.sort_by(|a, b| a.time.total_cmp(&b.time).then(a.id.cmp(&b.id)));
+    Ok(spikes)
+}

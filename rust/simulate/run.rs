@@ -1,0 +1,197 @@
+//! A simulation in progress: replicates, threads, and pauses for the caller.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use super::engine::Work;
+use super::options::Options;
+use super::plan::Plan;
+use super::replicate::Replicate;
+use super::threads;
+use crate::error::{Error, Must, Result, show};
+use crate::events::Events;
+use crate::hawkes::Hawkes;
+use crate::memory::reserve;
+
+/// How long a call works on the caller's thread before it starts others.
+const ALONE: Duration = Duration::from_micros(300);
+
+/// When [`Run::advance`] hands back control, even if it has not finished.
+#[derive(Clone, Copy, Debug)]
+pub struct Pause {
+    /// After about this long.
+    pub after: Duration,
+    /// Once about this many events are waiting to be taken.
+    pub at_events: usize,
+}
+
+impl Pause {
+    /// Only when finished.
+    pub const NEVER: Self = Self { after: Duration::MAX, at_events: usize::MAX };
+}
+
+/// A simulation that can be advanced in steps. How it is cut has no effect on its events.
+pub struct Run {
+    plan: Plan,
+    replicates: Vec<Replicate>,
+    /// The elapsed time beyond which the run cannot go, once the caller has named one.
+    end: f64,
+}
+
+impl Run {
+    /// A run that has not started. It does not check that the model is stable.
+    pub fn new(model: Hawkes, options: Options) -> Result<Self> {
+        let plan = Plan::new(model, options)?;
+        let (mut replicates, count) = (Vec::new(), plan.options.replicates);
+        let (what, bytes) =
+            (format!("{count} replicates"), count as f64 * size_of::<Replicate>() as f64);
+        if bytes > plan.options.memory {
+            return Err(Error::TooLarge { what, bytes });
+        }
+        reserve(&mut replicates, count, &what)?;
+        replicates.resize_with(count, Replicate::new);
+        Ok(Self { plan, replicates, end: f64::INFINITY })
+    }
+
+    /// Promises that the run will not go past `end`, which saves time and memory.
+    pub fn end_at(&mut self, end: f64) {
+        self.end = self.end.min(self.plan.clock.elapsed(end));
+    }
+
+    /// Sets memory aside for about `count` events, which is faster than growing into it.
+    pub fn expect(&mut self, count: usize) -> Result<()> {
+        match &mut *self.replicates {
+            [only] => only.events.reserve(count, self.plan.options.ancestry),
+            _ => Ok(()),
+        }
+    }
+
+    /// Simulates towards `until`. Returns whether every replicate got there or hit `max_events`.
+    ///
+    /// After an error the events so far can still be taken.
+    pub fn advance(&mut self, until: f64, pause: Pause) -> Result<bool> {
+        let elapsed =
+            Must::Finite.check("the length of the run", self.plan.clock.elapsed(until))?;
+        if until < self.plan.options.start || elapsed > self.end {
+            return Err(Error::invalid(
+                "until",
+                "between the start and the end of the run",
+                show(until),
+            ));
+        }
+        let started = Instant::now();
+        let threads = self.plan.options.threads;
+        let alone = if threads > 1 { pause.after.min(ALONE) } else { pause.after };
+        self.work_on(elapsed, 1, started, Pause { after: alone, ..pause })?;
+        if threads > 1 && !self.has_reached(elapsed) && self.waiting() < pause.at_events {
+            threads::with_pool(threads, || self.work_on(elapsed, threads, started, pause))?;
+        }
+        Ok(self.has_reached(elapsed))
+    }
+
+    fn has_reached(&self, until: f64) -> bool {
+        self.replicates.iter().all(|replicate| replicate.has_reached(until))
+    }
+
+    /// Lets each of `workers` take the next unfinished replicate, until it is time to pause.
+    fn work_on(
+        &mut self,
+        until: f64,
+        workers: usize,
+        started: Instant,
+        pause: Pause,
+    ) -> Result<()> {
+        let (waiting, stop) = (AtomicUsize::new(self.waiting()), AtomicBool::new(false));
+        let (plan, last) = (&self.plan, until == self.end);
+        let mut outcomes = Vec::from_iter((0..workers.min(self.replicates.len())).map(|_| Ok(())));
+        let unfinished = Mutex::new(
+            self.replicates.iter_mut().enumerate().filter(|(_, r)| !r.has_reached(until)),
+        );
+        let work = || {
+            while let Some((number, replicate)) =
+                unfinished.lock().ok().and_then(|mut rest| rest.next())
+            {
+                while !replicate.has_reached(until) {
+                    if stop.load(Relaxed) {
+                        return Ok(());
+                    }
+                    let before = replicate.events.len();
+                    replicate.advance(plan, number, until, last)?;
+                    let added = replicate.events.len() - before;
+                    let waiting = waiting.fetch_add(added, Relaxed) + added;
+                    let bytes = (waiting * Events::BYTES) as f64;
+                    if bytes > plan.options.memory {
+                        return Err(Error::TooLarge {
+                            what: format!("{waiting} events and more"),
+                            bytes,
+                        });
+                    }
+                    if waiting >= pause.at_events || started.elapsed() >= pause.after {
+                        stop.store(true, Relaxed);
+                    }
+                }
+            }
+            Ok(())
+        };
+        threads::for_each(outcomes.iter_mut(), |outcome| {
+            *outcome = work().inspect_err(|_| stop.store(true, Relaxed));
+        });
+        outcomes.into_iter().collect()
+    }
+
+    /// Hands over the events up to `until`, a replicate after the other, and how many each has.
+    pub fn take(&mut self, until: f64) -> Result<(Events, Vec<usize>)> {
+        let counts: Vec<usize> = self
+            .replicates
+            .iter()
+            .map(|r| r.events.time.partition_point(|&time| time <= until))
+            .collect();
+        let mut events = Events::default();
+        if let [only] = &mut *self.replicates {
+            events = only.events.take_through(until);
+            events.shrink_to_fit();
+        } else {
+            events.reserve(counts.iter().sum(), self.plan.options.ancestry)?;
+            self.replicates.iter_mut().for_each(|r| events.append(&r.events.take_through(until)));
+        }
+        Ok((events, counts))
+    }
+
+    /// The number of events that have not been taken.
+    pub fn waiting(&self) -> usize {
+        self.replicates.iter().map(|replicate| replicate.events.len()).sum()
+    }
+
+    /// The time up to which no replicate lacks an event.
+    pub fn time(&self) -> f64 {
+        let reached =
+            self.replicates.iter().map(|replicate| replicate.reached).fold(f64::INFINITY, f64::min);
+        let time = self.plan.clock.time(reached);
+        if self.plan.clock.elapsed(time) > reached { time.next_down() } else { time }
+    }
+
+    /// The share of the work up to `until` that is done, by simulated time.
+    pub fn progress(&self, until: f64) -> f64 {
+        let until = self.plan.clock.elapsed(until);
+        let share = |r: &Replicate| if r.has_reached(until) { 1.0 } else { r.reached / until };
+        self.replicates.iter().map(share).sum::<f64>() / self.replicates.len() as f64
+    }
+
+    /// The number of replicates that `max_events` has stopped.
+    pub fn cut_short(&self) -> usize {
+        self.replicates.iter().filter(|replicate| replicate.cut_short).count()
+    }
+
+    /// The number of events since the start, recorded or not.
+    pub fn event_count(&self) -> u64 {
+        self.replicates.iter().map(|replicate| replicate.count).sum()
+    }
+
+    /// The work done by all replicates, burn-in included.
+    pub fn work(&self) -> Work {
+        let mut work = Work::default();
+        self.replicates.iter().for_each(|replicate| work += replicate.work);
+        work
+    }
+}
