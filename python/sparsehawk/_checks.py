@@ -74,7 +74,7 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
 def floats(name: str, values: ArrayLike, *, ndim: int | None = 1) -> Floats:
     """A contiguous float array, which may share memory with `values`."""
     if np.ma.is_masked(values):
-        raise ValueError(f"{name} must have no masked entries, got {np.ma.count_masked(values)}")
+        raise ValueError(f"{name} must have no masked entries, got {shown(values)}")
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "fiubO" or values is None:

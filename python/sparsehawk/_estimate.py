@@ -22,7 +22,11 @@ def fewest_events(
     else:
         steady = baseline * len(nodes) * length
     if not model._core.is_linear:
-        return _nonlinear(model, steady / len(nodes) / length) * len(nodes) * length if length and len(nodes) else 0.0
+        return (
+            _nonlinear(model, steady / len(nodes) / length) * len(nodes) * length
+            if length and len(nodes)
+            else 0.0
+        )
 
     drives = [(rate, _shared(driven, nodes)) for rate, driven in model.drives]
     if isinstance(model.baseline, Rate):

@@ -101,7 +101,9 @@ def read(name: str, events: Any, n_nodes: int, labels: Labels | None) -> Record:
             )
         nodes = np.zeros(len(times), np.int64)
     if (wrong := np.flatnonzero(~np.isfinite(times))).size:
-        raise ValueError(f"the times of {name} must be finite, got {times[wrong[0]]} in row {wrong[0]}")
+        raise ValueError(
+            f"the times of {name} must be finite, got {times[wrong[0]]} in row {wrong[0]}"
+        )
     order = np.lexsort((nodes if ids is None else ids, times))
     return Record(np.arange(len(times)) if ids is None else ids[order], times[order], nodes[order])
 

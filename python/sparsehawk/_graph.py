@@ -55,9 +55,7 @@ class Graph(Immutable):
         )
 
     @classmethod
-    def _wrap(
-        cls, core: _core.Graph, labels: Labels | None = None, recipe: Recipe | None = None
-    ) -> Graph:
+    def _wrap(cls, core: Any, labels: Labels | None = None, recipe: Recipe | None = None) -> Graph:
         graph = object.__new__(cls)
         graph._set(_core=core, _labels=labels, _recipe=recipe)
         return graph
@@ -163,7 +161,9 @@ class Graph(Immutable):
         if not graph.is_directed():
             edges += [(v, u, data) for u, v, data in edges if u != v]
         weights = [data.get(weight, 1.0) for *_, data in edges]
-        stored = cls.from_edges([e[0] for e in edges], [e[1] for e in edges], weights, nodes=n_nodes)
+        stored = cls.from_edges(
+            [e[0] for e in edges], [e[1] for e in edges], weights, nodes=n_nodes
+        )
         return cls._wrap(stored._core, None if numbered else Labels("the nodes", graph.nodes))
 
     @property
@@ -236,7 +236,9 @@ class Graph(Immutable):
 
     def _parts(self, degree: float | None = None) -> Iterator[tuple[int, int]]:
         """Consecutive ranges of sources, each quick to walk."""
-        bundles = self._recipe.bundles if self._recipe else [Bundle(range(self.n_nodes), range(0), 0)]
+        bundles = (
+            self._recipe.bundles if self._recipe else [Bundle(range(self.n_nodes), range(0), 0)]
+        )
         for sources, group in itertools.groupby(bundles, key=lambda bundle: bundle.sources):
             cost = 1 + sum(1 + (bundle.degree if degree is None else degree) for bundle in group)
             step = max(1, int(_EDGES_PER_CALL / cost))
@@ -302,7 +304,11 @@ def _number_nodes(
     if _checks.is_number(nodes):
         if named and len(ends[0]):
             raise ValueError(f"nodes must be the labels in order, as edges use labels, got {nodes}")
-        return _checks.integer("nodes", nodes, least=1), None, [np.asarray(e, np.int64) for e in ends]
+        return (
+            _checks.integer("nodes", nodes, least=1),
+            None,
+            [np.asarray(e, np.int64) for e in ends],
+        )
     names = pl.concat(named).unique().sort() if nodes is None else nodes
     if isinstance(names, Iterator):
         names = list(names)

@@ -141,10 +141,19 @@ class Hawkes(Immutable):
         self._set(_core=core)
 
     def _fields(self) -> dict[str, Any]:
-        names = "n_nodes _labels baseline link refractory reset couplings drives".split()
+        names = [
+            "n_nodes",
+            "_labels",
+            "baseline",
+            "link",
+            "refractory",
+            "reset",
+            "couplings",
+            "drives",
+        ]
         return {name: getattr(self, name) for name in names}
 
-    def _replace(self, core: _core.Hawkes | None = None, **changes: Any) -> Hawkes:
+    def _replace(self, core: Any = None, **changes: Any) -> Hawkes:
         """A changed copy. Passing its `core` saves checking every coupling again."""
         model, fields = object.__new__(Hawkes), self._fields() | changes
         if core is None:

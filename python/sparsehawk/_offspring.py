@@ -67,7 +67,9 @@ class Offspring:
             return _linear_algebra.perron_root(self._matrix()) if self._listed else 0.0
         if not self._listed:
             # A chain leads nowhere twice, which its expected degrees do not show.
-            if all(g._recipe and g._recipe.generator.__name__ == "chain" for g, _ in self._unlisted):
+            if all(
+                g._recipe and g._recipe.generator.__name__ == "chain" for g, _ in self._unlisted
+            ):
                 return 0.0
             return _linear_algebra.perron_root(self._mean_field()[1])
         matrix, (bounds, coarse) = self._matrix(), self._mean_field()

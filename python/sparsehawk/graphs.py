@@ -116,7 +116,7 @@ def chain(n: int) -> Graph:
 
 
 def ring(n: int, reach: int) -> Graph:
-    """A circle of `n` nodes, each with its `reach` nearest neighbours on either side as children."""
+    """A circle of `n` nodes, whose children are the `reach` nearest nodes on either side."""
     n, reach = _checks.integer("n", n, least=1), _checks.integer("reach", reach)
     bundles = [Bundle(range(n), range(n), 2 * reach)]
     recipe = Recipe(ring, {"n": n, "reach": reach}, bundles, 2 * reach * n)
@@ -138,7 +138,9 @@ class _Population:
         if not isinstance(nodes, range):
             raise TypeError(f"{name} must be a range of nodes, got {shown(nodes)}")
         if nodes.step != 1 or not 0 <= nodes.start <= nodes.stop <= self.n:
-            raise ValueError(f"{name} must be a range of step 1 within {range(self.n)}, got {nodes}")
+            raise ValueError(
+                f"{name} must be a range of step 1 within {range(self.n)}, got {nodes}"
+            )
         return nodes
 
     def pairs(self) -> int:

@@ -88,10 +88,6 @@ impl PyRun {
         self.run().map(|mut run| run.end_at(end))
     }
 
-    fn expect(&self, count: usize) -> PyResult<()> {
-        Ok(self.run()?.expect(count)?)
-    }
-
     fn advance(
         &self,
         py: Python<'_>,

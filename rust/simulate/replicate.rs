@@ -10,11 +10,12 @@ pub(super) struct Replicate {
     engine: Option<Box<dyn Engine>>,
     /// No event is missing up to this elapsed time.
     pub reached: f64,
+    last_event: f64,
     /// The events of the burn-in, by which all ids are lowered.
     burned: u64,
     /// The events since the start, recorded or not.
     pub count: u64,
-    /// Whether `max_events` has ended this replicate, at `reached`.
+    /// Whether `max_events` has ended this replicate. Then `reached` is its last event.
     pub cut_short: bool,
     pub work: Work,
     /// Those not yet taken, in the caller's time.
@@ -24,7 +25,16 @@ pub(super) struct Replicate {
 impl Replicate {
     pub fn new() -> Self {
         let (work, events) = Default::default();
-        Self { engine: None, reached: 0.0, burned: 0, count: 0, cut_short: false, work, events }
+        Self {
+            engine: None,
+            reached: 0.0,
+            last_event: 0.0,
+            burned: 0,
+            count: 0,
+            cut_short: false,
+            work,
+            events,
+        }
     }
 
     pub fn has_reached(&self, until: f64) -> bool {
@@ -58,10 +68,11 @@ impl Replicate {
             allowed.filter(|&allowed| (self.events.len() - first) as u64 > allowed)
         {
             let kept = first + allowed as usize;
-            self.reached = self.events.time[kept].next_down();
+            self.reached = if kept > first { self.events.time[kept - 1] } else { self.last_event };
             self.events.truncate(kept);
             self.cut_short = true;
         }
+        self.last_event = self.events.time[first..].last().copied().unwrap_or(self.last_event);
         *count += (self.events.len() - first) as u64;
         if burning {
             self.events.truncate(first);

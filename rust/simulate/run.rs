@@ -59,14 +59,6 @@ impl Run {
         self.end = self.end.min(self.plan.clock.elapsed(end));
     }
 
-    /// Sets memory aside for about `count` events, which is faster than growing into it.
-    pub fn expect(&mut self, count: usize) -> Result<()> {
-        match &mut *self.replicates {
-            [only] => only.events.reserve(count, self.plan.options.ancestry),
-            _ => Ok(()),
-        }
-    }
-
     /// Simulates towards `until`. Returns whether every replicate got there or hit `max_events`.
     ///
     /// After an error the events so far can still be taken.

@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("checks")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--full-size", action="store_true", help="validate at the papers' full size")
+
+
+@pytest.fixture(params=["branching", "local-graph", "full-scan"])
+def method(request):
+    return request.param
+
+
+@pytest.fixture
+def data():
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("SPARSEHAWK_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("the public data are not here; set SPARSEHAWK_DATA to their folder")
+    return folder

@@ -1,0 +1,181 @@
+"""Intensities and compensators straight from the model's formula.
+
+Nothing here calls the package's kernels, rates or links: it reads only their parameters.
+"""
+
+import numpy as np
+import sparsehawk as sh
+
+
+def matrix(graph):
+    """Dense weights, with a row for each source."""
+    dense, edges = np.zeros((graph.n_nodes,) * 2), graph.edges()
+    dense[edges["source"], edges["target"]] = edges["weight"]
+    return dense
+
+
+def _bins(kernel):
+    box = isinstance(kernel, sh.kernels.Box)
+    edges, values = (
+        np.array([0, kernel.width] if box else kernel.edges),
+        [1] if box else kernel.values,
+    )
+    return edges + kernel.delay, np.array(values) / (np.diff(edges) @ values)
+
+
+def density(kernel, lag):
+    if isinstance(kernel, sh.kernels.Exponential):
+        late = lag - kernel.delay
+        return np.where(late > 0, kernel.rate * np.exp(-kernel.rate * np.maximum(late, 0)), 0)
+    edges, heights = _bins(kernel)
+    return np.r_[0, heights, 0][np.searchsorted(edges, lag)]
+
+
+def cdf(kernel, lag):
+    if isinstance(kernel, sh.kernels.Exponential):
+        return 1 - np.exp(-kernel.rate * np.maximum(lag - kernel.delay, 0))
+    edges, heights = _bins(kernel)
+    return np.interp(lag, edges, np.r_[0, np.cumsum(heights * np.diff(edges))])
+
+
+def _corners(kernel):
+    """Where a kernel jumps."""
+    if isinstance(kernel, sh.kernels.Exponential):
+        return np.array([kernel.delay])
+    return _bins(kernel)[0]
+
+
+def _memory(kernel):
+    """The age from which an event adds nothing that a test could see."""
+    exponential = isinstance(kernel, sh.kernels.Exponential)
+    return _corners(kernel)[-1] + (20 / kernel.rate if exponential else 0)
+
+
+def rate_at(rate, t):
+    if not isinstance(rate, sh.Rate):
+        return np.full(len(t), rate)
+    if rate._function:
+        return np.array([rate._function(time) for time in t])
+    times, values = rate.times, rate.values
+    if rate.period:
+        t = times[0] + (t - times[0]) % rate.period
+        times, values = np.r_[times, times[0] + rate.period], np.r_[values, values[0]]
+    if rate.interpolation == "linear":
+        return np.interp(t, times, values, left=0)
+    return np.r_[0, values][np.searchsorted(times, t, side="right")]
+
+
+def _link(link, x):
+    match link:
+        case sh.links.Softplus(scale=scale):
+            return scale * np.logaddexp(0, x / scale)
+        case sh.links.Exp():
+            return np.exp(x)
+        case sh.links.Sigmoid(maximum=maximum):
+            return maximum * (1 + np.tanh(x / 2)) / 2
+    return np.maximum(x, 0)
+
+
+class Node:
+    """One node of a model, given one record of events."""
+
+    def __init__(self, model, events, node):
+        self.model, self.node = model, node
+        times, nodes = events["time"].to_numpy(), events["node"].to_numpy()
+        self.own = times[nodes == node]
+        self.rates = [rate for rate, driven in model.drives if node in driven]
+        self.rates.append(model.baseline[node] if np.ndim(model.baseline) else model.baseline)
+        self.inputs = []
+        for graph, kernel, weight in model.couplings:
+            weights = weight * matrix(graph)[nodes, node]
+            rows = np.flatnonzero(weights)
+            self.inputs.append((kernel, rows, times[rows], nodes[rows], weights[rows]))
+
+    def _last_fired(self, t):
+        return np.r_[-np.inf, self.own][np.searchsorted(self.own, t)]
+
+    def background(self, t):
+        return sum(rate_at(rate, t) for rate in self.rates)
+
+    def contributions(self, t):
+        """For each coupling, the rows of its events and what each adds at each of `t`."""
+        for kernel, rows, times, nodes, weights in self.inputs:
+            recent = (times < t.max()) & (times > t.min() - _memory(kernel))
+            parts = weights[recent] * density(kernel, t[:, None] - times[recent])
+            if self.model.reset:
+                last, own = self._last_fired(t)[:, None], nodes[recent] == self.node
+                parts *= (times[recent] > last) | ((times[recent] == last) & own)
+            yield rows[recent], parts
+
+    def intensity(self, t):
+        total = self.background(t) + sum(parts.sum(axis=1) for _, parts in self.contributions(t))
+        return _link(self.model.link, total) * (t - self._last_fired(t) > self.model.refractory)
+
+    def linear_compensator(self, t):
+        """In closed form, for a linear model with a constant baseline, from time 0."""
+        total = sum(self.rates) * t
+        for kernel, _, times, _, weights in self.inputs:
+            # Events that are older than the kernel have given their whole weight.
+            old = np.searchsorted(times, t - _memory(kernel))
+            total += np.r_[0, np.cumsum(weights)][old]
+            for offset in range((np.searchsorted(times, t) - old).max(initial=0)):
+                index = np.minimum(old + offset, len(times) - 1)
+                total += (
+                    (old + offset < len(times)) * weights[index] * cdf(kernel, t - times[index])
+                )
+        return total
+
+    def rescaled_gaps(self, start, end):
+        """The compensator between this node's events, by Gauss quadrature between all corners."""
+        own = self.own[self.own > start]
+        cuts = [np.linspace(start, end, 10_000), own, self.own + self.model.refractory]
+        cuts += [
+            (times[:, None] + _corners(kernel)).ravel() for kernel, _, times, *_ in self.inputs
+        ]
+        for rate in self.rates:
+            if isinstance(rate, sh.Rate) and not rate._function:
+                period = rate.period or 0
+                cycles = (
+                    np.arange(start // period - 2, end // period + 3) if period else np.zeros(1)
+                )
+                cuts.append((cycles[:, None] * period + rate.times).ravel())
+        cuts = np.unique(np.concatenate(cuts).clip(start, end))
+        points, weights = np.polynomial.legendre.leggauss(2)
+        t = (cuts[:-1, None] + np.diff(cuts)[:, None] * (points + 1) / 2).ravel()
+        values = np.concatenate(
+            [self.intensity(part) for part in np.array_split(t, len(t) // 1000)]
+        )
+        compensator = np.r_[0, np.cumsum(values.reshape(-1, 2) @ weights * np.diff(cuts) / 2)]
+        return np.diff(compensator[np.searchsorted(cuts, own)], prepend=0)
+
+    def parent_ranks(self, events, generator):
+        """Where each reported parent falls in its law, which is uniform if that law is right."""
+        own = events.with_row_index("row").filter(node=self.node)
+        row_of = dict(zip(events["id"], range(len(events)), strict=True))
+        for time, parent in zip(own["time"], own["parent"], strict=True):
+            t, shares = np.array([time]), {}
+            for rows, parts in self.contributions(t):
+                for row, part in zip(rows, parts[0], strict=True):
+                    shares[row] = shares.get(row, 0) + max(part, 0)
+            shares[-1] = (
+                max(self.background(t)[0], 0)
+                if self.background(t)[0] > 0 or any(shares.values())
+                else 1
+            )
+            chosen = -1 if parent is None else row_of[parent]
+            assert shares.get(chosen, 0) > 0, f"event {parent} adds nothing at time {time}"
+            before = sum(share for row, share in shares.items() if row < chosen)
+            yield (before + generator.random() * shares[chosen]) / sum(shares.values())
+
+
+def rescaled_gaps(model, events, end, start=0.0):
+    nodes = [Node(model, events, node) for node in range(model.n_nodes)]
+    return np.concatenate([node.rescaled_gaps(start, end) for node in nodes])
+
+
+def parent_ranks(model, events):
+    nodes, generator = (
+        [Node(model, events, i) for i in range(model.n_nodes)],
+        np.random.default_rng(0),
+    )
+    return [rank for node in nodes for rank in node.parent_ranks(events, generator)]

@@ -1,0 +1,100 @@
+import gzip
+
+import pytest
+import sparsehawk as sh
+
+CLEAN = "source,target,weight\nNA,é 1,1.5\né 1,007,2\nNA,é 1,0.25\n"
+EDGES = [("NA", "é 1", 1.75), ("é 1", "007", 2.0)]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "edges.csv").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
+        graph = sh.read_graph(tmp_path / "edges.csv", **options)
+        return graph.edges(labels=graph.labels is not None).rows()
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        gzip.compress(CLEAN.encode()),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", ",,\n\n,,,\n"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "  , "),
+        CLEAN.replace(",", ";").replace(".", ","),
+        "sep=|\n" + CLEAN.replace(",", "|"),
+        "Wiring, second draft\n# by hand\n\n" + CLEAN,
+        CLEAN.replace("source,target,weight", "Pre,POST,Synapses (n)"),
+        CLEAN.replace("source,target,weight\n", ""),
+        CLEAN.replace("é 1,007", "source,target,weight\né 1,007"),
+        CLEAN.replace("é 1", '"é 1"').replace(",", " "),
+        ',to,type,from,count\n0,é 1,"a, b",NA,1.75\n1,007,c,é 1,2\n',
+    ],
+)
+def test_a_file_as_people_save_it(read, content):
+    assert read(content) == EDGES
+
+
+def test_a_legacy_code_page_is_never_guessed_silently(read):
+    with pytest.warns(UnicodeWarning, match="line 2.*encoding="):
+        assert read(CLEAN.encode("cp1252")) == EDGES
+    assert read(CLEAN.encode("mac-roman"), encoding="mac-roman") == EDGES
+
+
+def test_integers_are_node_numbers_unless_asked(read):
+    assert read("# a comment\n0 2\n2  1\n0 2\n") == [(0, 2, 2), (2, 1, 1)]
+    assert read("# post pre\n1.0 0.0\n") == [(0, 1, 1)]
+    assert read("from,to\n10,2\n", labels=True) == [("10", "2", 1)]
+    assert read("pre_root_id,post_root_id\n720575940621039145,1\n") == [
+        ("720575940621039145", "1", 1)
+    ]
+
+
+def test_columns_by_name_or_position(read):
+    content = "a,b,delay,size\nx,y,3,4\n"
+    assert read(content, source="b", target="A", weight=3) == [("y", "x", 4)]
+    assert read(content, source=0, target=1, weight=False) == [("x", "y", 1)]
+    assert read('from,to,w\nx,y,"1,250"\n', decimal=".") == [("x", "y", 1250)]
+
+
+def test_a_matrix(read):
+    assert read(",a,b\nb,3,\na,0,2\n", rows="source") == [("a", "b", 2), ("b", "a", 3)]
+    assert read("0 2\n0 0\n", rows="target") == [(1, 0, 2)]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty file"),
+        ("source,target\n", "at least one edge"),
+        (CLEAN + "\na,b,heavy\n", "line 6 .*a weight, got 'heavy'"),
+        (CLEAN + "a,b,nan\n", "line 5 .*a weight, got 'nan'"),
+        (CLEAN + "a,b\n", "line 5 .*a weight, got an empty cell"),
+        (CLEAN + "Total,,3.75\n", "line 5 .*a target node"),
+        (CLEAN + "a,b,1,5\n", "line 5 .*no more cells, got '5'"),
+        (CLEAN + 'a,"b,1\nc,d,2\n', "line 5 .*quote"),
+        ("from;to;w\nx;y;1,250\n", "line 2 .*decimal="),
+        ("cell1,cell2,n\nx,y,2\n", "source must pick.*cell1"),
+        ("left,right\nx,y\ny,z\n", "header or an edge"),
+        ("from,to,delay\nx,y,2\n", "weight=False"),
+        ("from,to\n5,900000\n", "labels=True"),
+        ("0,1,0\n0,0,1\n1,0,0\n", "is square.*rows="),
+        (",a,b\na,0,1\nb,1,0\n", "rows="),
+        (b"PK\x03\x04", "spreadsheet"),
+        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+    ],
+)
+def test_what_is_wrong_or_ambiguous_is_named(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
