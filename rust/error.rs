@@ -29,7 +29,8 @@ pub enum Error {
     /// Floating-point times are too coarse for the model.
     #[error(
         "at time {time:?} the floating-point resolution is {resolution:.3e}, too coarse for \
-         {needed_by}. Start the run closer to that time"
+         {needed_by}. Start the run closer to that time, or for a linear model use \
+         method=\"branching\""
     )]
     Resolution {
         /// Where in the run.

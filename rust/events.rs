@@ -74,15 +74,18 @@ impl Events {
 
     /// Removes and returns the events at or before `time`, without copying them.
     pub(crate) fn take_through(&mut self, time: f64) -> Self {
-        let count = self.time.partition_point(|&event| event <= time);
-        let later = Self {
-            id: self.id[count..].to_vec(),
-            time: self.time[count..].to_vec(),
-            node: self.node[count..].to_vec(),
-            parent: self.parent.get(count..).unwrap_or_default().to_vec(),
-        };
-        self.truncate(count);
+        let later = self.split_off(self.time.partition_point(|&event| event <= time));
         std::mem::replace(self, later)
+    }
+
+    /// Removes and returns the rows from `first` on.
+    pub(crate) fn split_off(&mut self, first: usize) -> Self {
+        Self {
+            id: self.id.split_off(first),
+            time: self.time.split_off(first),
+            node: self.node.split_off(first),
+            parent: self.parent.split_off(first.min(self.parent.len())),
+        }
     }
 
     pub(crate) fn append(&mut self, other: &Self) {

@@ -33,6 +33,7 @@ pub mod random;
 pub mod rate;
 pub mod scheduler;
 pub mod simulate;
+pub mod state;
 
 pub use error::{Error, Result};
 pub use events::{Events, NO_PARENT};

@@ -145,6 +145,11 @@ pub struct Candidate {
     pub bound: f64,
 }
 
+impl Candidate {
+    /// No point at any time.
+    pub const NEVER: Self = Self { time: f64::INFINITY, bound: 0.0 };
+}
+
 /// The time at which the integral of `pieces` from `now` passes `mass`.
 ///
 /// With an exponential `mass` this is the next point of a Poisson process of that rate.

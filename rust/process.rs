@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::piecewise::{Candidate, Piece};
 use crate::random::Stream;
+use crate::state::{Reader, Writer};
 
 /// Envelopes stop at this rate, so that their sums stay finite. Reaching it is an explosion.
 pub(crate) const OVERFLOW: f64 = 1e280;
@@ -12,6 +13,9 @@ pub(crate) const OVERFLOW: f64 = 1e280;
 /// Times are elapsed times and never go back. A call that fails leaves the state as it was.
 pub(crate) trait Process: Send {
     fn n_nodes(&self) -> usize;
+
+    /// Does a little of what must come before time 0, or returns true if nothing is left.
+    fn prepare(&mut self) -> Result<bool>;
 
     /// A bound on the intensity of `node` from `now` on, which holds until the node is next
     /// affected or the pieces run out.
@@ -28,5 +32,11 @@ pub(crate) trait Process: Send {
     fn next_change(&self) -> f64;
 
     /// Makes that change, and adds to `affected` the nodes whose intensity it changes.
-    fn change(&mut self, affected: &mut Vec<usize>);
+    fn change(&mut self, affected: &mut Vec<usize>) -> Result<()>;
+
+    /// Writes the state, once all changes up to some time have been made.
+    fn save(&self, writer: &mut Writer);
+
+    /// Takes a process that has had no event to the state that was saved at `now`.
+    fn load(&mut self, reader: &mut Reader, now: f64) -> Result<()>;
 }

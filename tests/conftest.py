@@ -1,3 +1,5 @@
+import contextlib
+import itertools
 import os
 from pathlib import Path
 
@@ -25,3 +27,23 @@ def data():
     if not folder.is_dir():
         pytest.skip("the public data are not here; set SPARSEHAWK_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def interrupt(monkeypatch):
+    """Raises KeyboardInterrupt inside the block, at a pause of the run, as Ctrl-C would."""
+
+    @contextlib.contextmanager
+    def interrupt(at_pause):
+        pauses = itertools.count(1)
+
+        def visible(_):
+            if next(pauses) == at_pause:
+                raise KeyboardInterrupt
+
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+            patch.setattr("sparsehawk._runner._PAUSE_MILLISECONDS", 0)
+            patch.setattr("sparsehawk._progress.Progress.visible", property(visible))
+            yield
+
+    return interrupt

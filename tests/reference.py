@@ -128,7 +128,7 @@ class Node:
     def rescaled_gaps(self, start, end):
         """The compensator between this node's events, by Gauss quadrature between all corners."""
         own = self.own[self.own > start]
-        cuts = [np.linspace(start, end, 10_000), own, self.own + self.model.refractory]
+        cuts = [np.linspace(start, end, 5000), own, self.own + self.model.refractory]
         cuts += [
             (times[:, None] + _corners(kernel)).ravel() for kernel, _, times, *_ in self.inputs
         ]

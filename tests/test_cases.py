@@ -93,11 +93,14 @@ def test_floats_coarser_than_the_gaps_lose_no_event(method):
 @pytest.mark.parametrize("method", ["local-graph", "full-scan"])
 def test_a_run_that_outgrows_its_floats_names_the_resolution(method):
     burst = sh.Poisson(sh.Rate([1e9, 1e9 + 0.01], [1e7, 0]))
-    with pytest.raises(sh.SparsehawkError, match="resolution"):
+    with pytest.raises(sh.ResolutionError, match="resolution"):
         sh.simulate(burst, 2e9, seed=1, method=method)
     brief = sh.Hawkes(kernel=sh.kernels.Box(1e-9), weight=0.5, baseline=1e-6)
     with pytest.raises(sh.ResolutionError, match="resolution.*1e-9"):
         sh.simulate(brief, 1e9, seed=1, method=method)
+    late = sh.Hawkes(sh.graphs.chain(2), sh.kernels.Box(1e-9, delay=1e8))
+    with pytest.raises(sh.ResolutionError, match="resolution"):
+        sh.simulate(late, 2e8, history=[[0.0], []], method=method)
 
 
 def test_branching_follows_a_burst_late_in_a_run():

@@ -95,6 +95,64 @@ def test_expected_degrees_are_close_to_the_truth_where_they_take_over():
     assert rates[0] == pytest.approx(rates[1], rel=1e-9)
 
 
+@pytest.fixture
+def scaled_down(monkeypatch):
+    monkeypatch.setattr("sparsehawk._offspring._ALWAYS_LISTED", 1000)
+
+
+@pytest.mark.parametrize(
+    "couplings",
+    [
+        [(ring(2000, 1), 0.2), (sh.Graph.from_edges([0], [0], nodes=2000), 0.95)],
+        [(stochastic_block([20, 10**5], [[0.2, 0], [0, 2e-5]], seed=1), 1)],
+        [(erdos_renyi(10**6, 5e-7, seed=1), 1)],
+        [
+            (chain(2000), 1.2),
+            (fixed_outdegree(2000, 1, seed=1, sources=range(10), targets=range(10, 20)), 1),
+        ],
+        [
+            (ring(4000, 1), 1),
+            (fixed_outdegree(4000, 100, seed=1, sources=range(2000), targets=range(2000)), 0.01),
+        ],
+    ],
+    ids=[
+        "ring and loop",
+        "small block",
+        "under one edge a node",
+        "chain and more",
+        "ring and block",
+    ],
+)
+@pytest.mark.usefixtures("scaled_down")
+def test_expected_degrees_are_not_used_where_they_would_mislead(couplings):
+    models = [sh.Poisson(0, nodes=couplings[0][0].n_nodes)] * 2
+    for graph, weight in couplings:
+        pairs = zip(models, (graph, graph.materialize()), strict=True)
+        models = [model.couple(each, BOX, weight=weight) for model, each in pairs]
+    assert models[0].spectral_radius() == pytest.approx(models[1].spectral_radius(), rel=3e-3)
+
+
+def test_a_few_edges_among_billions_of_nodes_are_exact_and_a_rough_estimate_warns():
+    few, small = (
+        erdos_renyi(n, 0.5, seed=1, sources=range(6), targets=range(6)) for n in (10**11, 6)
+    )
+    assert radius(few) == radius(small)
+    with pytest.warns(UserWarning, match="rough estimate"):
+        radius(stochastic_block([20, 10**9], [[0.2, 0], [0, 2e-9]], seed=1))
+
+
+def test_a_well_mixed_graph_that_feeds_a_long_chain():
+    n, length = 5000, 1500
+    source, target, _ = fixed_outdegree(n, 10, seed=1).edges()
+    tail = np.arange(n, n + length)
+    graph = sh.Graph.from_edges(
+        np.r_[source, tail - 1], np.r_[target, tail], np.r_[[0.05] * 10 * n, [1] * length]
+    )
+    rates = sh.Hawkes(graph, BOX, baseline=1).stationary_rates()
+    assert rates[:n].mean() == pytest.approx(2, rel=1e-10)
+    assert np.diff(rates[n - 1 :]) == pytest.approx(1, rel=1e-9)
+
+
 def test_couplings_add_up():
     model = sh.Hawkes(stored([[0, 1], [0, 0]]), BOX, weight=2).couple(
         stored([[0, 0], [1, 0]]), BOX, weight=8
@@ -132,8 +190,20 @@ def test_balancing_names_the_nodes_that_it_cannot_balance():
 
 def test_values_by_label_go_to_their_nodes():
     graph = sh.Graph.from_edges(["a", "b"], ["b", "c"])
-    for baseline in ({"c": 2, "a": 1}, pd.Series([2, 1], index=["c", "a"])):
+    for baseline in (
+        {"c": 2, "a": 1},
+        pd.Series([2, 1], index=["c", "a"]),
+        pd.Series({2: 2, 0: 1, 1: 0}),
+    ):
         assert sh.Hawkes(graph, BOX, baseline=baseline).baseline.tolist() == [1, 0, 2]
+    for mask in (
+        {"c": True, "a": False},
+        pd.Series({"c": True, "a": False, "b": False}),
+        (False, False, True),
+    ):
+        assert sh.Hawkes(graph, BOX).drive(1, nodes=mask).drives[0].nodes.tolist() == [2]
+    frame = pd.DataFrame([[1, 0], [0, 0]], index=["a", "b"], columns=["b", "a"])
+    assert sh.Graph.from_matrix(frame, rows="source").edges(labels=True).rows() == [("a", "b", 1)]
 
 
 def test_the_connectome(data, method):

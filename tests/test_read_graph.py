@@ -29,6 +29,8 @@ def read(tmp_path):
         gzip.compress(CLEAN.encode()),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", "\n# a,b,9\n%% more\n"),
+        CLEAN.replace("é 1", "e\u0301\u00a01", 1),
         CLEAN.replace("\n", ",,\n\n,,,\n"),
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", "  , "),
@@ -68,6 +70,25 @@ def test_columns_by_name_or_position(read):
     assert read('from,to,w\nx,y,"1,250"\n', decimal=".") == [("x", "y", 1250)]
 
 
+def test_arguments_settle_what_is_ambiguous(read):
+    assert read("0 1 0,5\n1 2 0,25\n", separator=" ") == [(0, 1, 0.5), (1, 2, 0.25)]
+    assert read("#a,b\nb,#a\n", comments=False) == [("#a", "b", 1), ("b", "#a", 1)]
+    assert read("#a,b\n0,1\n", comments=True) == [(0, 1, 1)]
+    assert read("0,1,2\n1,0,5\n2,7,0\n", rows="source", header=True) == [
+        ("1", "2", 5),
+        ("2", "1", 7),
+    ]
+
+
+def test_labels_that_look_like_a_header_drop_no_row(read):
+    assert len(read("a,b\nb,a\npre,post\npost,a\n")) == 4
+
+
+def test_labels_that_differ_only_in_case_are_pointed_out(read):
+    with pytest.warns(UserWarning, match="'AVAL' and 'aval'"):
+        assert len(read("from,to\nAVAL,x\naval,x\n")) == 2
+
+
 def test_a_matrix(read):
     assert read(",a,b\nb,3,\na,0,2\n", rows="source") == [("a", "b", 2), ("b", "a", 3)]
     assert read("0 2\n0 0\n", rows="target") == [(1, 0, 2)]
@@ -91,6 +112,11 @@ def test_a_matrix(read):
         ("from,to\n5,900000\n", "labels=True"),
         ("0,1,0\n0,0,1\n1,0,0\n", "is square.*rows="),
         (",a,b\na,0,1\nb,1,0\n", "rows="),
+        (CLEAN + "#a,b,1\n", "line 5 .*comments=True"),
+        ("0 1 0,5\n1 2 0,3\n", "separator=' '"),
+        ("0 1\t0.5\n1 2\t0.3\n", "separator=' '"),
+        ("0,1,2\n3,4,0.5\n4,5,0.2\n", "header or an edge"),
+        ("from;to;w\n0;1;0,5\n1;2;1.250\n", "line 3 .*decimal="),
         (b"PK\x03\x04", "spreadsheet"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
     ],

@@ -218,6 +218,21 @@ def test_ctrl_c_stops_an_endless_run_from_another_thread(method):
         sh.simulate(network(baseline=1e3), 1e7, method=method, record=[])
 
 
+@pytest.mark.parametrize("method", ["local-graph", "full-scan"])
+def test_a_history_is_taken_in_between_pauses(method, interrupt):
+    model = sh.Hawkes(
+        sh.graphs.fixed_outdegree(1000, 500, seed=1), Exponential(50), weight=1e-3, baseline=2
+    )
+    history = sh.simulate(model, 1, seed=1)
+    first, second = (
+        sh.Simulation(model, start=1, history=history, seed=1, method=method) for _ in range(2)
+    )
+    with interrupt(at_pause=1):
+        first.run(1.01)
+    assert first.stats["updates"] == 0
+    assert first.run(1.01).equals(second.run(1.01))
+
+
 def count_in_child(_):
     return len(sh.simulate(network(n=10_000), 3, seed=1))
 

@@ -7,10 +7,11 @@
 ['id', 'time', 'node', 'parent']
 """
 
-from sparsehawk import graphs, kernels, links
+from sparsehawk import distributed, graphs, kernels, links
 from sparsehawk._core import VERSION as __version__
 from sparsehawk._errors import (
     ExplosionError,
+    FormatError,
     ResolutionError,
     SparsehawkError,
     StoppedEarlyWarning,
@@ -21,6 +22,7 @@ from sparsehawk._files.graphs import read_graph
 from sparsehawk._graph import Graph
 from sparsehawk._hawkes import Coupling, Drive, Hawkes, Poisson
 from sparsehawk._lineage import lineage
+from sparsehawk._loading import load
 from sparsehawk._rate import Rate
 from sparsehawk._simulation import Simulation, simulate
 
@@ -28,6 +30,7 @@ __all__ = [
     "Coupling",
     "Drive",
     "ExplosionError",
+    "FormatError",
     "Graph",
     "Hawkes",
     "Poisson",
@@ -39,10 +42,12 @@ __all__ = [
     "TooLargeError",
     "UnstableError",
     "__version__",
+    "distributed",
     "graphs",
     "kernels",
     "lineage",
     "links",
+    "load",
     "read_graph",
     "simulate",
 ]

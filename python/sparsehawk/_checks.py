@@ -79,7 +79,7 @@ def floats(name: str, values: ArrayLike, *, ndim: int | None = 1) -> Floats:
         array = np.asarray(values)
         if array.dtype.kind not in "fiubO" or values is None:
             raise TypeError
-        array = array.astype(np.float64, order="C", copy=False)
+        array = np.require(array, np.float64, ["C", "A"])
     except (TypeError, ValueError, OverflowError):
         raise TypeError(f"{name} must be an array of numbers, got {shown(values)}") from None
     if ndim is not None and array.ndim != ndim:

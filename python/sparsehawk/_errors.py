@@ -36,5 +36,9 @@ class TooLargeError(SparsehawkError, MemoryError):
     """A result, or the state needed to compute it, does not fit in memory."""
 
 
+class FormatError(SparsehawkError, ValueError):
+    """A saved file is damaged, or has a format newer than this release can read."""
+
+
 class StoppedEarlyWarning(UserWarning):
     """`max_events` ended a run before its end time."""

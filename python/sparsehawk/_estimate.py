@@ -22,11 +22,12 @@ def fewest_events(
     else:
         steady = baseline * len(nodes) * length
     if not model._core.is_linear:
-        return (
-            _nonlinear(model, steady / len(nodes) / length) * len(nodes) * length
-            if length and len(nodes)
-            else 0.0
-        )
+        node_time = len(nodes) * length
+        if not node_time or model.drives or isinstance(model.baseline, Rate):
+            return 0.0
+        # The mean field is rough, and a rate that high is left to raise an ExplosionError.
+        rate = mean_field_rate(model, steady / node_time)
+        return rate * node_time / 4 if rate < 1e15 else 0.0
 
     drives = [(rate, _shared(driven, nodes)) for rate, driven in model.drives]
     if isinstance(model.baseline, Rate):
@@ -57,12 +58,9 @@ def _shared(first: Selection, second: Selection) -> int:
     return len(np.intersect1d(first, second, assume_unique=True))
 
 
-def _nonlinear(model: Hawkes, baseline: float) -> float:
-    """A quarter of the rate at which the mean input would hold a node, without net excitation."""
-    free = float(model.link(baseline))
-    if model.drives or isinstance(model.baseline, Rate) or not 0 < free < 1e15:
-        return 0.0
+def mean_field_rate(model: Hawkes, baseline: float) -> float:
+    """Roughly the rate at which the mean input holds a node, leaving out any net excitation."""
     feedback = sum(weight * graph._total_weight for graph, _, weight in model.couplings)
-    rates = free * np.logspace(-12, 0, 49)
-    allowed = model.link(baseline + min(feedback / model.n_nodes, 0.0) * rates)
-    return float(rates[rates <= allowed / (1 + model.refractory * allowed)].max(initial=0.0)) / 4
+    rates = min(model.link(baseline), 1e100) * np.logspace(-12, 0, 49)
+    allowed = np.minimum(model.link(baseline + min(feedback / model.n_nodes, 0.0) * rates), 1e100)
+    return float(rates[rates <= allowed / (1 + model.refractory * allowed)].max(initial=0.0))

@@ -111,7 +111,8 @@ class Graph(Immutable):
         Parameters
         ----------
         matrix
-            A NumPy array, or a SciPy sparse array or matrix.
+            A NumPy array, a SciPy sparse array or matrix, or a pandas frame, whose index and
+            columns name the nodes.
         rows
             `"source"` if `matrix[i, j]` is the edge from i to j; `"target"` if it is the edge from
             j to i, as in tick. Both conventions are common, so there is no default.
@@ -121,6 +122,8 @@ class Graph(Immutable):
         from scipy import sparse
 
         _checks.choice("rows", rows, ("source", "target"))
+        if hasattr(matrix, "iloc") and hasattr(matrix, "columns"):
+            matrix, labels = _align(matrix, labels)
         if not sparse.issparse(matrix):
             matrix = _checks.floats("matrix", matrix, ndim=2)
         if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1]:
@@ -282,8 +285,25 @@ def _unpickle(
     source: Integers, target: Integers, weight: Floats, n_nodes: int, labels: Iterable[str] | None
 ) -> Graph:
     """Pickles name this function, so its place and arguments must stay as they are."""
-    core = _core.Graph.from_edges(n_nodes, source, target, weight)
+    core = Graph.from_edges(source, target, weight, nodes=n_nodes)._core
     return Graph._wrap(core, None if labels is None else Labels("labels", labels))
+
+
+def _align(frame: Any, labels: Iterable[object] | None) -> tuple[Any, Iterable[object] | None]:
+    """A pandas matrix with its rows and columns in one order, and the labels in that order."""
+    index, columns = list(frame.index), list(frame.columns)
+    if index == list(range(len(index))) and not set(index) & set(columns):
+        return frame, columns if labels is None else labels
+    if set(index) != set(columns) or len(set(index)) < max(frame.shape):
+        raise ValueError(
+            f"matrix must have the same nodes in its index and its columns, got {shown(index)} and "
+            f"{shown(columns)}"
+        )
+    if set(index) == set(range(len(index))):
+        return frame.loc[sorted(index), sorted(index)], labels
+    if labels is not None:
+        raise ValueError(f"labels must be None for a frame that has its own, got {shown(labels)}")
+    return frame.loc[index, index], index
 
 
 def _number_nodes(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 from collections.abc import Iterable, Mapping, Sized
 from typing import Any, NamedTuple, TypeAlias
 
@@ -206,8 +207,8 @@ class Hawkes(Immutable):
         """The growth from one generation of events to the next. A linear model needs it below 1.
 
         It is the spectral radius of the matrix of absolute weights, summed over the couplings.
-        Procedural graphs of more than two million edges enter by their expected degrees, which
-        is exact for fixed out-degrees over one population, rings and chains.
+        Procedural graphs of more than two million edges enter by their expected degrees where
+        those decide it. Where they do not and the edges are too many to list, it warns.
         """
         return self._offspring.radius
 
@@ -262,6 +263,12 @@ class Hawkes(Immutable):
             )
         return self._replace(baseline=np.maximum(baseline, 0.0))
 
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Writes the model to a file that `sparsehawk.load` opens in this and any later release."""
+        from sparsehawk._files import models
+
+        models.save(self, path, overwrite=overwrite)
+
     def _constant_drives(self) -> Any:
         total = np.zeros(self.n_nodes)
         for rate, nodes in self.drives:
@@ -277,7 +284,7 @@ class Hawkes(Immutable):
 
     def _unstable(self, otherwise: str = "") -> UnstableError:
         return UnstableError(
-            f"the spectral radius is {self.spectral_radius():.2f}, so activity grows without "
+            f"the spectral radius is {self._offspring.radius:#.3g}, so activity grows without "
             f"bound. Lower the weights (model.with_spectral_radius(0.9)){otherwise}."
         )
 
@@ -297,6 +304,10 @@ class Hawkes(Immutable):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         labels = state.pop("labels")
+        state["drives"] = [
+            Drive(rate, _nodes.select("nodes", nodes, state["n_nodes"], None))
+            for rate, nodes in state["drives"]
+        ]
         self._build(_labels=labels and Labels("labels", labels), **state)
 
     def __repr__(self) -> str:
@@ -335,9 +346,11 @@ class Poisson(Hawkes):
         self._build(n_nodes, labels, rate, baseline_name="rate")
 
 
-def _implied_count(baseline: object) -> int:
+def _implied_count(baseline: Any) -> int:
+    if _nodes.is_keyed(baseline):
+        raise ValueError(f"rates by key need a graph or nodes=..., got {shown(baseline)}")
     is_array = isinstance(baseline, Sized) and not _checks.is_number(baseline)
-    return max(len(baseline), 1) if is_array else 1  # type: ignore[arg-type]
+    return max(len(baseline), 1) if is_array else 1
 
 
 def _coupling(graph: object, kernel: object, weight: float) -> Coupling:

@@ -26,6 +26,11 @@ def lineage(events: Any) -> pl.DataFrame:
     frame = _frames.as_polars("events", events)
     advice = ". Simulate with ancestry=True"
     _frames.require_columns("events", frame, "id", "node", "parent", advice=advice)
+    for name in ("id", "parent"):
+        if not (frame[name].dtype.is_numeric() or frame[name].dtype == pl.Null):
+            raise TypeError(
+                f"the {name} column of events must be integers, got {frame[name].dtype}"
+            )
     background = frame["parent"].is_null()
     if frame["parent"].dtype.is_float():  # as pandas holds integers with gaps
         background = frame["parent"].fill_nan(None).is_null()

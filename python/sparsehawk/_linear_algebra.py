@@ -112,19 +112,32 @@ def perron_root_of_operator(multiply: Callable[[Floats], Floats], size: int) -> 
 
 def geometric_sum(multiply: Callable[[Floats], Floats], first: Floats, matrix: Any) -> Floats:
     """x + Mx + MMx + ..., for a spectral radius below 1. `matrix` is M, or None if not stored."""
-    if matrix is None or not _factorises_cheaply(matrix):
-        operator = linalg.LinearOperator(
-            (len(first),) * 2, matvec=lambda x: x - multiply(x), dtype=np.float64
-        )
-        total, _ = linalg.gmres(operator, first, rtol=_TOLERANCE, restart=40, maxiter=50)
-        if np.linalg.norm(operator @ total - first) <= 10 * _TOLERANCE * np.linalg.norm(total):
-            return np.maximum(total, first)  # type: ignore[no-any-return]
-    if matrix is None or not np.isfinite(total := _solve(matrix, first)).all():
+    if matrix is not None and _factorises_cheaply(matrix):
+        total = _solve(matrix, first)
+    else:
+        shape = (len(first),) * 2
+        operator = linalg.LinearOperator(shape, matvec=lambda x: x - multiply(x), dtype=np.float64)
+        total, _ = linalg.gmres(operator, first, rtol=_TOLERANCE, restart=40, maxiter=10)
+        if not np.linalg.norm(operator @ total - first) <= 10 * _TOLERANCE * np.linalg.norm(total):
+            total = _add_generations(multiply if matrix is None else matrix.dot, first)
+    if not np.isfinite(total).all():
         raise SparsehawkError(
             "the stationary rates could not be found: they overflow, or the model is too close to "
             "critical for a graph of this size"
         )
-    return total  # type: ignore[no-any-return]
+    return np.maximum(total, first)
+
+
+def _add_generations(multiply: Callable[[Floats], Floats], first: Floats) -> Floats:
+    """Slow but sure, as where a well-mixed graph feeds a long chain."""
+    total, generation = first.copy(), first
+    with np.errstate(over="ignore"):
+        for _ in range(1_000_000):
+            generation = multiply(generation)
+            total += generation
+            if not (generation > 1e-16 * total).any():
+                return total
+    return np.full(len(first), np.nan)
 
 
 def _solve(matrix: Any, right: Floats) -> Floats:

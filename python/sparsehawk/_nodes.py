@@ -45,8 +45,10 @@ class Labels:
 
 def column(argument: str, values: Any) -> Integers | pl.Series:
     """Node numbers as an array, or labels as a series of strings."""
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise TypeError(f"{argument} must be a sequence of nodes, got {shown(values)}")
+    if np.ma.is_masked(values):
+        raise ValueError(f"{argument} must have no masked entries, got {shown(values)}")
     if isinstance(values, pl.Series):
         if values.has_nulls():
             row = values.is_null().arg_max()
@@ -71,7 +73,7 @@ def column(argument: str, values: Any) -> Integers | pl.Series:
     if array.dtype.kind not in "iuf" and len(array):
         raise TypeError(f"{argument} must be node numbers or labels, got dtype {array.dtype}")
     with np.errstate(invalid="ignore"):
-        numbers = np.ascontiguousarray(array, dtype=np.int64)
+        numbers = np.require(array, np.int64, ["C", "A"])
     if array.dtype.kind != "i" and (wrong := np.flatnonzero(numbers != array)).size:
         raise ValueError(f"{argument}[{wrong[0]}] must be a node, got {shown(array[wrong[0]])}")
     return numbers
@@ -99,7 +101,9 @@ def select(argument: str, nodes: Any, n_nodes: int, labels: Labels | None) -> Se
         return nodes or range(0)
     if isinstance(nodes, str) or _checks.is_number(nodes):
         nodes = [nodes]
-    if (hasattr(nodes, "__array__") or isinstance(nodes, list)) and _is_mask(nodes):
+    if is_keyed(nodes) and _is_mask(flags := [flag for _, flag in nodes.items()]):
+        nodes = [key for key, flag in zip(nodes.keys(), flags, strict=True) if flag]
+    elif (hasattr(nodes, "__array__") or isinstance(nodes, list | tuple)) and _is_mask(nodes):
         if np.shape(nodes) != (n_nodes,):
             raise ValueError(
                 f"{argument} as a mask must have shape ({n_nodes},), got {np.shape(nodes)}"
@@ -108,8 +112,24 @@ def select(argument: str, nodes: Any, n_nodes: int, labels: Labels | None) -> Se
     return _checks.frozen(np.unique(resolve(argument, nodes, n_nodes, labels)))
 
 
+def is_keyed(values: Any) -> bool:
+    """Whether values go to nodes by key: a mapping, or a pandas Series with an index of its own."""
+    if isinstance(values, Mapping):
+        return True
+    return hasattr(values, "iloc") and not np.array_equal(values.index, np.arange(len(values)))
+
+
+def keys_of(argument: str, values: Any, n_nodes: int, labels: Labels | None) -> Integers:
+    nodes = resolve(f"the keys of {argument}", list(values.keys()), n_nodes, labels)
+    if len(np.unique(nodes)) < len(nodes):
+        raise ValueError(
+            f"the keys of {argument} must be distinct, got {shown(list(values.keys()))}"
+        )
+    return nodes
+
+
 def _is_mask(values: Any) -> bool:
-    if isinstance(values, list):
+    if isinstance(values, list | tuple):
         return bool(values) and all(isinstance(value, bool | np.bool_) for value in values)
     return bool(np.asarray(values).dtype == np.bool_)
 
@@ -117,7 +137,7 @@ def _is_mask(values: Any) -> bool:
 def to_core(nodes: Selection) -> _core.Nodes:
     if isinstance(nodes, range):
         return _core.Nodes.range(nodes.start, nodes.stop)
-    return _core.Nodes.list(nodes)
+    return _core.Nodes.list(np.require(nodes, requirements=["C", "A"]))
 
 
 def as_index(nodes: Selection) -> slice | Integers:
@@ -132,12 +152,10 @@ def values_by_node(
         return _checks.number(argument, values)
     if isinstance(values, str | bool) or not isinstance(values, Iterable):
         raise TypeError(f"{argument} must be a number or an array by node, got {shown(values)}")
-    # A pandas Series indexed by label is a mapping too; reading it by position would misplace it.
-    keys = list(values.keys()) if hasattr(values, "keys") else []
-    if isinstance(values, Mapping) or (labels and any(isinstance(key, str) for key in keys)):
+    if is_keyed(values):
         array = np.zeros(n_nodes)
-        nodes = resolve(f"the keys of {argument}", keys, n_nodes, labels)
-        array[nodes] = _checks.floats(argument, [values[key] for key in keys])  # type: ignore[index]
+        given = _checks.floats(argument, [value for _, value in values.items()])  # type: ignore[attr-defined]
+        array[keys_of(argument, values, n_nodes, labels)] = given
     else:
         array = _checks.floats(argument, values)  # type: ignore[arg-type]
     if len(array) != n_nodes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,14 @@ import numpy as np
 from sparsehawk import _memory
 from sparsehawk._checks import Floats
 from sparsehawk._errors import TooLargeError
-from sparsehawk._graph import Bundle, Graph
+from sparsehawk._graph import Graph
+from sparsehawk._mean_field import MeanField
 
-_LISTED = 2_000_000
-"""Procedural graphs of up to this many edges, and nodes, are listed and treated exactly."""
+_ALWAYS_LISTED = 2_000_000
+"""A procedural graph of up to this many edges and sources is listed, and treated exactly."""
+
+_LISTED_IF_NEEDED = 30_000_000
+"""So are graphs up to this size if their expected degrees would mislead."""
 
 _WALKED = 2e10
 """The most edges that a calculation by node will walk over, which takes about a minute a pass."""
@@ -28,61 +33,47 @@ class Offspring:
     def __init__(self, n_nodes: int, couplings: list[tuple[Graph, float]]) -> None:
         self._n_nodes = n_nodes
         self._couplings = [(g, weight) for g, weight in couplings if weight and g._expected_edges]
-        procedural = [(g, weight) for g, weight in self._couplings if g._recipe]
-        size = max(n_nodes, sum(graph._expected_edges for graph, _ in procedural))
-        self._unlisted = procedural if size > _LISTED else []
-        self._listed = [each for each in self._couplings if each not in self._unlisted]
-
-    def _matrix(self) -> Any:
-        """The absolute weights of the listed graphs, in compressed rows."""
-        from scipy import sparse
-
-        parts = [(*graph._edge_arrays(), weight) for graph, weight in self._listed]
-        source, target = (np.concatenate([part[end] for part in parts]) for end in (0, 1))
-        weights = np.concatenate([np.abs(part[2] * part[3]) for part in parts])
-        return sparse.csr_array((weights, (source, target)), shape=(self._n_nodes,) * 2)
-
-    def _mean_field(self) -> tuple[Any, Any]:
-        """The bounds of groups of alike nodes, and the unlisted graphs' matrix between them."""
-        from scipy import sparse
-
-        bundles: list[Bundle] = []
-        for graph, weight in self._unlisted:
-            assert graph._recipe
-            bundles += [b._replace(degree=b.degree * abs(weight)) for b in graph._recipe.bundles]
-        ends = {end for b in bundles for nodes in b[:2] for end in (nodes.start, nodes.stop)}
-        bounds = np.array(sorted({0, self._n_nodes, *ends}))
-        group = {int(bound): index for index, bound in enumerate(bounds)}
-        sizes, matrix = np.diff(bounds), np.zeros((len(bounds) - 1,) * 2)
-        for sources, targets, degree in bundles:
-            rows, columns = (slice(group[r.start], group[r.stop]) for r in (sources, targets))
-            matrix[rows, columns] += degree * sizes[columns] / max(len(targets), 1)
-        return bounds, sparse.csr_array(matrix)
+        self._large = [each for each in self._couplings if _size(each[0]) > _ALWAYS_LISTED]
+        self._small = [each for each in self._couplings if each not in self._large]
 
     @functools.cached_property
     def radius(self) -> float:
         from sparsehawk import _linear_algebra
 
-        if not self._unlisted:
-            return _linear_algebra.perron_root(self._matrix()) if self._listed else 0.0
-        if not self._listed:
-            # A chain leads nowhere twice, which its expected degrees do not show.
-            if all(
-                g._recipe and g._recipe.generator.__name__ == "chain" for g, _ in self._unlisted
-            ):
-                return 0.0
-            return _linear_algebra.perron_root(self._mean_field()[1])
-        matrix, (bounds, coarse) = self._matrix(), self._mean_field()
+        if self._large:
+            estimate, sound = self._estimate_radius()
+            if sound:
+                return estimate
+            if sum(_size(graph) for graph, _ in self._large) > _LISTED_IF_NEEDED:
+                warnings.warn(
+                    f"the spectral radius, {estimate:.3g}, is only a rough estimate from expected "
+                    "degrees: the graphs are too large to list, and have small blocks, few edges "
+                    "per node, or a ring or chain that other couplings act on unevenly",
+                    stacklevel=4,
+                )
+                return estimate
+        if not self._couplings:
+            return 0.0
+        # Nodes without edges add nothing, and there may be billions of them.
+        source, target, weight = _edges(self._couplings)
+        nodes, ends = np.unique(np.r_[source, target, 0], return_inverse=True)
+        edges = ends[: len(source)], ends[len(source) : -1], weight
+        return _linear_algebra.perron_root(_matrix(edges, len(nodes)))
 
-        def multiply(vector: Floats) -> Any:
-            means = np.add.reduceat(vector, bounds[:-1]) / np.diff(bounds)
-            return matrix @ vector + np.repeat(coarse @ means, np.diff(bounds))
+    def _estimate_radius(self) -> tuple[float, bool]:
+        """The radius with the large graphs replaced by their means, and whether that is sound."""
+        if self._small and self._n_nodes <= _LISTED_IF_NEEDED:
+            return MeanField(self._n_nodes, self._large).radius_with(self._small_matrix())
+        procedural = [each for each in self._couplings if each[0]._recipe]
+        radius, sound = MeanField(self._n_nodes, procedural).radius()
+        return radius, sound and len(procedural) == len(self._couplings)
 
-        return _linear_algebra.perron_root_of_operator(multiply, self._n_nodes)
+    def _small_matrix(self) -> Any:
+        return _matrix(_edges(self._small), self._n_nodes)
 
     def reaches(self, radius: float) -> bool:
         """Whether the spectral radius is at least `radius`, which a few generations often show."""
-        if self._couplings and not self._unlisted and "radius" not in self.__dict__:
+        if not self._large and self._n_nodes <= _ALWAYS_LISTED and "radius" not in self.__dict__:
             # If x M < radius * x for any positive x, the spectral radius is below `radius`.
             total = np.ones(self._n_nodes)
             for _ in range(40):
@@ -98,7 +89,7 @@ class Offspring:
         """Refuses a calculation by node on a network that is too large for one."""
         advice = "Mean rates of so large a network follow from its expected degrees."
         _memory.require(400.0 * self._n_nodes, f"{what} for {self._n_nodes} nodes", advice)
-        if (edges := sum(graph._expected_edges for graph, _ in self._unlisted)) > _WALKED:
+        if (edges := sum(graph._expected_edges for graph, _ in self._large)) > _WALKED:
             raise TooLargeError(f"{what} would have to walk over {edges:.3g} edges. {advice}")
 
     def children(self, events: Floats) -> Floats:
@@ -112,7 +103,7 @@ class Offspring:
 
         if not self._couplings:
             return events
-        matrix = None if self._unlisted else self._matrix().T.tocsr()
+        matrix = None if self._large else self._small_matrix().T.tocsr()
         return _linear_algebra.geometric_sum(self.children, events, matrix)
 
     def generations(self, events: float | Floats, most: int) -> Floats:
@@ -120,12 +111,15 @@ class Offspring:
 
         They stop early once they are negligible or have cost a second or so of work.
         """
-        if not self._couplings or (self._unlisted and self._listed):
+        if not self._couplings or (
+            self._small and (self._large or self._n_nodes > _LISTED_IF_NEEDED)
+        ):
             return np.empty(0)
-        if self._listed:
-            matrix, counts = self._matrix(), np.broadcast_to(events, self._n_nodes)
+        if self._small:
+            matrix, counts = self._small_matrix(), np.broadcast_to(events, self._n_nodes)
         else:
-            bounds, matrix = self._mean_field()
+            field = MeanField(self._n_nodes, self._large)
+            bounds, matrix = field.bounds, field.matrix
             by_node = isinstance(events, np.ndarray)
             counts = np.add.reduceat(events, bounds[:-1]) if by_node else events * np.diff(bounds)
         sizes, first, matrix = [], counts.sum(), matrix.T
@@ -135,3 +129,21 @@ class Offspring:
                 break
             sizes.append(counts.sum())
         return np.array(sizes)
+
+
+def _size(graph: Graph) -> float:
+    """The work of listing a procedural graph. A stored one is listed already."""
+    bundles = graph._recipe.bundles if graph._recipe else []
+    return sum(len(bundle.sources) * (1 + bundle.degree) for bundle in bundles)
+
+
+def _edges(couplings: list[tuple[Graph, float]]) -> tuple[Any, Any, Any]:
+    parts = [(*graph._edge_arrays(), weight) for graph, weight in couplings]
+    source, target = (np.concatenate([part[end] for part in parts]) for end in (0, 1))
+    return source, target, np.concatenate([np.abs(part[2] * part[3]) for part in parts])
+
+
+def _matrix(edges: tuple[Any, Any, Any], size: int) -> Any:
+    from scipy import sparse
+
+    return sparse.csr_array((edges[2], edges[:2]), shape=(size, size))

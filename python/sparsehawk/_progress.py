@@ -3,7 +3,7 @@
 import importlib.util
 import sys
 import time
-from typing import Any
+from typing import Any, Self
 
 _PATIENCE = 1.0
 """The seconds that a run takes before it shows a bar that was not asked for."""
@@ -35,7 +35,10 @@ class Progress:
         self._bar.set_postfix_str(f"{events:,} events", refresh=False)
         self._bar.update(share - self._bar.n)
 
-    def close(self) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
             self._bar.close()
 

@@ -1,30 +1,18 @@
 """Running a model."""
 
-import functools
-import secrets
-import warnings
-from collections.abc import Iterator
+import os
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from sparsehawk import _checks, _core, _estimate, _frames, _memory, _nodes
-from sparsehawk._checks import Seed, shown
-from sparsehawk._errors import ExplosionError, StoppedEarlyWarning, TooLargeError
+from sparsehawk import _checks, _counting, _estimate, _frames, _memory
+from sparsehawk._checks import Seed
+from sparsehawk._files import atomic, checkpoints, stream
 from sparsehawk._hawkes import Hawkes
-from sparsehawk._progress import Progress
+from sparsehawk._runner import STREAM_INSTEAD, Runner, Settings
 
-_METHODS = ("auto", "branching", "local-graph", "full-scan")
-
-_PAUSE_MILLISECONDS = 100
-"""The core hands back control this often, for Ctrl-C and the progress bar."""
-
-_STREAM_INSTEAD = (
-    "Use Simulation(model).write(directory, until) or .count(until, bin_width), which keep no "
-    "events in memory, or pass record or max_events."
-)
-
-_available_threads = functools.cache(_core.available_threads)
+_COUNTED_AT_ONCE = 500_000
 
 
 class Simulation:
@@ -50,68 +38,43 @@ class Simulation:
         progress: bool | None = None,
         queue: str = "auto",
     ) -> None:
-        if not isinstance(model, Hawkes):
-            raise TypeError(f"model must be a Hawkes or Poisson model, got {shown(model)}")
-        if replicates is not None:
-            replicates = _checks.integer("replicates", replicates, least=1)
-        if max_events is not None:
-            max_events = _checks.integer("max_events", max_events)
-        if record is not None:
-            record = _nodes.select("record", record, model.n_nodes, model._labels)
+        settings = Settings.checked(
+            model,
+            start=start,
+            seed=seed,
+            method=method,
+            burn_in=burn_in,
+            replicates=replicates,
+            max_events=max_events,
+            record=record,
+            ancestry=ancestry,
+            threads=threads,
+            progress=progress,
+            queue=queue,
+        )
         if history is not None:
             history = _frames.read("history", history, model.n_nodes, model._labels)
-        cores = _available_threads()
-        threads = cores if threads is None else _checks.integer("threads", threads, least=1)
-        self._model = model
-        self._record = record
-        self._replicates = replicates
-        self._progress = None if progress is None else _checks.flag("progress", progress)
-        self._options: dict[str, Any] = {
-            "seed": secrets.randbits(63) if seed is None else _checks.seed(seed),
-            "method": _choose_method(model, method),
-            "queue": _checks.choice("queue", queue, ("auto", "btree")),
-            "start": _checks.finite("start", start),
-            "burn_in": _checks.number("burn_in", burn_in),
-            "max_events": max_events,
-            "ancestry": _checks.flag("ancestry", ancestry),
-        }
-        self._returned: float = self._options["start"]
-        needs_check = max_events is None or burn_in > 0
-        unstable = needs_check and model._is_unstable()
-        if unstable and max_events is None:
-            raise model._unstable(", or pass max_events to run it anyway")
-        self._run = _core.Run(
-            model._core,
-            {
-                **self._options,
-                "history": history and tuple(history),
-                "replicates": replicates or 1,
-                "limit_burn_in": unstable,
-                "record": None if record is None else _nodes.to_core(record),
-                "threads": min(threads, max(cores, 16)),
-                "memory": _memory.limit(),
-            },
-        )
+        self._runner = Runner(model, settings, history)
 
     @property
     def model(self) -> Hawkes:
         """The model that is being run."""
-        return self._model
+        return self._runner.model
 
     @property
     def seed(self) -> int:
         """The seed that replays this run, whatever kind was given."""
-        return int(self._options["seed"])
+        return self._runner.settings.seed
 
     @property
     def method(self) -> str:
         """The method in use; never `"auto"`."""
-        return str(self._options["method"])
+        return self._runner.settings.method
 
     @property
     def time(self) -> float:
         """The time up to which every replicate has been simulated."""
-        return max(self._run.time, self._returned)
+        return max(self._runner.run.time, self._runner.settings.start)
 
     @property
     def stats(self) -> dict[str, int]:
@@ -120,80 +83,133 @@ class Simulation:
         `events` since the start, recorded or not; `candidates` that were accepted or rejected; and
         `updates` of a node's input or next candidate. The last two include the burn-in.
         """
-        return dict(zip(("events", "candidates", "updates"), self._run.stats, strict=True))
+        return dict(zip(("events", "candidates", "updates"), self._runner.run.stats, strict=True))
 
     def run(self, until: float) -> pl.DataFrame:
         """Goes on to `until`, and returns the events up to then that have not been returned.
 
         If Ctrl-C interrupts it, no event is lost: the next call returns them too.
         """
-        return self._collect(self._check_until("until", until))
+        return self._collect(self._begin(until))
 
-    def _check_until(self, name: str, until: float) -> float:
-        until = _checks.finite(name, until)
-        if until < self._returned:
-            what = "start" if self._returned == self._options["start"] else "the time reached"
-            raise ValueError(f"{name} must be at or after {what}, {self._returned}, got {until}")
-        return until
+    def write(
+        self,
+        directory: str | os.PathLike[str],
+        until: float,
+        *,
+        part_size: int = 2_000_000,
+        checkpoint: bool = True,
+        overwrite: bool = False,
+    ) -> pl.LazyFrame:
+        """Goes on to `until`, writing the events to Parquet files instead of keeping them.
 
-    def _collect(self, until: float) -> pl.DataFrame:
-        self._make_room(until)
-        try:
-            for _ in self._steps(until, _checks.LARGEST_INTEGER):
-                pass
-        except ExplosionError as error:
-            error.events = self._take(until)
-            self._returned = min(self.time, until)
-            raise
-        events = self._take(until)
-        self._finish(until, stacklevel=4)
+        If `directory` holds an earlier stretch of the same run, it is continued, with no event
+        missing or doubled. So after Ctrl-C or a full disk, call `write` again; after a kill, call
+        it on the same `Simulation` made anew, or on `sparsehawk.load(directory)`.
+
+        Parameters
+        ----------
+        part_size
+            About how many events go in one file.
+        checkpoint
+            Whether to keep a checkpoint in `directory`. Without one, or if the model holds a
+            function, a killed run is simulated again from its start.
+        overwrite
+            Whether to replace what a run has written in `directory`.
+
+        Returns
+        -------
+        A lazy frame of all the events in `directory` up to `until`.
+        """
+        folder, until = atomic.as_path("directory", directory), self._begin(until)
+        part_size = _checks.integer("part_size", part_size, least=1)
+        flags = _checks.flag("checkpoint", checkpoint), _checks.flag("overwrite", overwrite)
+        events = stream.write(self._runner, folder, until, part_size, *flags)
+        self._runner.warn_if_cut_short(until, stacklevel=2)
         return events
 
-    def _make_room(self, until: float) -> None:
+    def count(self, until: float, bin_width: float, *, groups: Any = None) -> pl.DataFrame:
+        """Goes on to `until`, counting the events instead of keeping them.
+
+        If Ctrl-C interrupts it, the next call with the same bins and groups includes those counts.
+
+        Parameters
+        ----------
+        bin_width
+            Bins follow on from the last event returned. The last bin ends at `until`.
+        groups
+            A mapping from names to sets of nodes, a list of such sets, or an array that gives the
+            group of each node. By default all nodes are in group 0.
+
+        Returns
+        -------
+        A frame of `time`, `group` and `count`, and `replicate` if there are replicates. A row
+        counts the events in (time, time + bin_width], and is there even if there are none.
+        """
+        runner, width = self._runner, _counting.check_width(bin_width)
+        until = runner.check_until("until", until)
+        groups = _counting.Groups(groups, self.model.n_nodes, self.model._labels)
+        if not runner.tally or (runner.tally.width, runner.tally.groups) != (
+            width,
+            groups.digest(),
+        ):
+            self._begin(until)
+        empty = np.zeros((0, runner.settings.replicates or 1, len(groups.names)), np.int64)
+        tally = runner.tally or _counting.Tally(runner.returned, width, groups.digest(), empty)
+        tally.cover(until, runner.returned)
+        runner.tally = tally
+        for time in runner.batches(until, _COUNTED_AT_ONCE):
+            with runner.handing_over(time) as columns:
+                tally.add(columns, groups, runner.returned)
+        counts = tally.frame(groups, runner.settings.replicates is not None, runner.returned)
+        runner.warn_if_cut_short(until, stacklevel=2)
+        runner.tally = None
+        return counts
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Writes a checkpoint, from which `sparsehawk.load` goes on with the same events.
+
+        It holds the model, the options, the spikes in transit and any events not yet returned.
+        """
+        file, overwrite = atomic.as_path("path", path), _checks.flag("overwrite", overwrite)
+        checkpoints.save(self._runner, file, overwrite=overwrite)
+
+    def _begin(self, until: float) -> float:
+        runner = self._runner
+        if runner.tally and runner.tally.start < runner.returned:
+            raise ValueError(
+                f"an interrupted count holds the events from {runner.tally.start} to "
+                f"{runner.returned}. Collect it first, with count(simulation.time, "
+                f"bin_width={runner.tally.width}) and the same groups"
+            )
+        runner.tally = None
+        return runner.check_until("until", until)
+
+    def _collect(self, until: float) -> pl.DataFrame:
+        runner = self._runner
+        self._require_room(until)
+        runner.advance(until)
+        with runner.handing_over(until) as columns:
+            runner.warn_if_cut_short(until, stacklevel=3)
+            return runner.frame(columns)
+
+    def _require_room(self, until: float) -> None:
         """Refuses a result that cannot fit."""
+        settings = self._runner.settings
         # Replicates are joined into one frame, which holds each event twice for a moment.
-        size = (32 if self._options["ancestry"] else 24) * (1 if self._replicates is None else 2)
-        copies, cap = self._replicates or 1, self._options["max_events"]
+        size = (32 if settings.ancestry else 24) * (1 if settings.replicates is None else 2)
+        copies, cap = settings.replicates or 1, settings.max_events
         limit = _memory.limit() / size / copies
         if cap is None or cap > limit:
-            count = _estimate.fewest_events(self._model, self._returned, until, self._record, limit)
+            window = self._runner.returned, until
+            count = _estimate.fewest_events(self.model, *window, settings.record, limit)
             count = copies * min(count, cap or count)
-            _memory.require(count * size, f"{count:.3g} events or more", _STREAM_INSTEAD)
+            _memory.require(count * size, f"{count:.3g} events or more", STREAM_INSTEAD)
 
-    def _steps(self, until: float, batch: int) -> Iterator[None]:
-        """Advances to `until`, pausing every moment and whenever `batch` events are waiting."""
-        progress, done = Progress(self._progress), False
-        try:
-            while not done:
-                done = self._run.advance(until, _PAUSE_MILLISECONDS, batch)
-                if progress.visible:
-                    progress.show(self._run.progress(until), self._run.stats[0])
-                yield
-        except TooLargeError as error:
-            linear = self._model._core.is_linear and self.method != "branching"
-            advice = 'method="branching" stores nothing per node.' if linear else ""
-            advice = _STREAM_INSTEAD if "events" in str(error) else advice
-            raise TooLargeError(f"{error}. {advice}".strip()) from None
-        finally:
-            progress.close()
-
-    def _take(self, until: float) -> pl.DataFrame:
-        labels, replicated = self._model._labels, self._replicates is not None
-        return _frames.build(self._run.take(until), labels, self._options["ancestry"], replicated)
-
-    def _finish(self, until: float, stacklevel: int) -> None:
-        """Notes that all events up to `until` are with the caller, and warns if it ended sooner."""
-        reached = self._run.time
-        self._returned = max(self._returned, min(reached, until))
-        if stopped := self._run.cut_short if reached < until else 0:
-            which = "the run"
-            if self._replicates is not None:
-                which = f"{stopped} of {self._replicates} replicates, the earliest"
-            message = (
-                f"max_events={self._options['max_events']} stopped {which} at time "
-                f"{reached:.12g}, before {until:.12g}"
-            )
-            warnings.warn(StoppedEarlyWarning(message), stacklevel=stacklevel)
+    def __reduce__(self) -> Any:
+        raise TypeError(
+            "a Simulation cannot be pickled or copied. Use its save and sparsehawk.load"
+        )
 
     def __repr__(self) -> str:
         return f"<Simulation at time {self.time:g}, method={self.method!r}, seed={self.seed}>"
@@ -279,12 +295,6 @@ def simulate(
         progress=progress,
         queue=queue,
     )
-    end = simulation._check_until("end", end)
-    simulation._run.end_at(end)
+    end = simulation._runner.check_until("end", end)
+    simulation._runner.end_at(end)
     return simulation._collect(end)
-
-
-def _choose_method(model: Hawkes, method: str) -> str:
-    if _checks.choice("method", method, _METHODS) == "auto":
-        return "branching" if model._core.is_linear else "local-graph"
-    return method

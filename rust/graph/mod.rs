@@ -115,14 +115,23 @@ impl Graph {
         }
     }
 
-    /// The lowest and the highest edge weight.
-    pub fn weight_range(&self) -> (f64, f64) {
-        let weights = match self {
+    /// The weight of every edge, unless they are all 1.
+    fn weights(&self) -> Option<&[f64]> {
+        match self {
             Self::Stored(graph) => graph.weights(),
             _ => None,
-        };
+        }
+    }
+
+    /// Whether every edge has weight 1.
+    pub fn is_unweighted(&self) -> bool {
+        self.weights().is_none()
+    }
+
+    /// The lowest and the highest edge weight.
+    pub fn weight_range(&self) -> (f64, f64) {
         let widen = |(low, high): (f64, f64), &weight: &f64| (low.min(weight), high.max(weight));
-        weights.unwrap_or(&[1.0]).iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen)
+        self.weights().unwrap_or(&[1.0]).iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen)
     }
 
     /// Child number `index` of `node` and the weight of its edge, found without the others.
@@ -138,6 +147,20 @@ impl Graph {
             }
         };
         Some((target, 1.0))
+    }
+
+    /// The weight of the edge from `source` to `target`, if there is one.
+    pub fn edge(&self, source: u64, target: u64) -> Option<f64> {
+        let present = match self {
+            Self::Stored(graph) => return graph.edge(source, target),
+            Self::Random(graph) => graph.has_edge(source, target),
+            Self::Chain { .. } => target == source + 1,
+            Self::Ring { n_nodes, reach } => {
+                let distance = source.abs_diff(target);
+                (1..=*reach).contains(&distance.min(n_nodes - distance))
+            }
+        };
+        present.then_some(1.0)
     }
 
     /// A child drawn in proportion to the absolute weight of its edge, in constant time.
@@ -220,7 +243,8 @@ mod tests {
                 prop_assert!(graph.strength(node) <= graph.strength_bound());
                 listed.sort_by_key(|edge| edge.0);
                 prop_assert!(listed.is_sorted_by(|a, b| a.0 < b.0));
-                prop_assert!(listed.iter().all(|edge| edge.0 < graph.n_nodes()));
+                let found = (0..graph.n_nodes()).filter_map(|target| Some((target, graph.edge(node, target)?)));
+                prop_assert_eq!(Vec::from_iter(found), listed);
             }
         }
     }

@@ -9,7 +9,7 @@
 //! arithmetic and no division, so listing entries in bulk vectorises.
 
 /// How many entries [`Permutation::list`] works on at once.
-pub(super) const BATCH: usize = 64;
+pub(super) const BATCH: usize = 128;
 
 const FEWEST_DOUBLE_ROUNDS: u32 = 3;
 
@@ -61,9 +61,32 @@ impl Permutation {
         }
     }
 
+    /// The index of `entry`, which must be below the size.
+    pub fn index_of(&self, key: u64, mut entry: u64) -> u64 {
+        loop {
+            let (mut row, mut column) = self.split(entry);
+            for round in (0..self.double_rounds).rev() {
+                column ^= self.column_flips(key, round, row);
+                row = self.wrap(row + (self.rows - self.row_offset(key, round, column)));
+            }
+            entry = self.join(row, column);
+            if entry < self.size {
+                return entry;
+            }
+        }
+    }
+
     /// Writes the entries from `first` on into `entries`, at most [`BATCH`] of them.
-    #[inline(always)]
     pub fn list(&self, key: u64, first: u64, entries: &mut [u64]) {
+        #[multiversion::multiversion(targets("x86_64+avx2"))]
+        fn with_vectors(permutation: &Permutation, key: u64, first: u64, entries: &mut [u64]) {
+            permutation.list_inline(key, first, entries);
+        }
+        with_vectors(self, key, first, entries);
+    }
+
+    #[inline(always)]
+    fn list_inline(&self, key: u64, first: u64, entries: &mut [u64]) {
         let count = entries.len().next_multiple_of(8).min(BATCH);
         let (mut rows, mut columns) = ([0; BATCH], [0; BATCH]);
         for lane in 0..count {
@@ -89,13 +112,27 @@ impl Permutation {
 
     #[inline(always)]
     fn double_round(&self, key: u64, round: u32, row: u32, column: u32) -> (u32, u32) {
+        let row = self.wrap(row.wrapping_add(self.row_offset(key, round, column)));
+        (row, column ^ self.column_flips(key, round, row))
+    }
+
+    #[inline(always)]
+    fn row_offset(&self, key: u64, round: u32, column: u32) -> u32 {
         // As in Philox, the keys of successive rounds are a Weyl sequence.
-        let row_key = (key as u32).wrapping_add(round.wrapping_mul(0x9e37_79b9));
-        let column_key = ((key >> 32) as u32).wrapping_add(round.wrapping_mul(0xbb67_ae85));
-        let offset = (u64::from(scramble(column, row_key)) * u64::from(self.rows)) >> 32;
-        let row = row.wrapping_add(offset as u32);
-        let row = row.min(row.wrapping_sub(self.rows));
-        (row, column ^ (scramble(row, column_key) >> (32 - self.column_bits)))
+        let key = (key as u32).wrapping_add(round.wrapping_mul(0x9e37_79b9));
+        ((u64::from(scramble(column, key)) * u64::from(self.rows)) >> 32) as u32
+    }
+
+    #[inline(always)]
+    fn column_flips(&self, key: u64, round: u32, row: u32) -> u32 {
+        let key = ((key >> 32) as u32).wrapping_add(round.wrapping_mul(0xbb67_ae85));
+        scramble(row, key) >> (32 - self.column_bits)
+    }
+
+    /// `row` modulo the number of rows, if it is below twice that.
+    #[inline(always)]
+    fn wrap(&self, row: u32) -> u32 {
+        row.min(row.wrapping_sub(self.rows))
     }
 
     #[inline(always)]
@@ -142,6 +179,7 @@ mod tests {
             permutation.list(key, first, &mut entries);
             for (index, entry) in (first..).zip(entries) {
                 prop_assert!(entry < size);
+                prop_assert_eq!(permutation.index_of(key, entry), index);
                 prop_assert_eq!(entry, permutation.get(key, index));
             }
         }

@@ -61,7 +61,7 @@ enum Degree {
 #[derive(Clone, Debug)]
 struct Bundle {
     key: u64,
-    first_target: u64,
+    targets: Range<u64>,
     skips_self: bool,
     degree: Degree,
     order: Permutation,
@@ -73,7 +73,7 @@ impl Bundle {
         let kind = u64::from(matches!(degree, Degree::Binomial(_)));
         Self {
             key: [kind, targets.start, targets.end].into_iter().fold(seed, derive),
-            first_target: targets.start,
+            targets: targets.clone(),
             skips_self,
             degree,
             order: Permutation::new(choices(targets, skips_self)),
@@ -95,7 +95,7 @@ impl Bundle {
 
     #[inline(always)]
     fn target(&self, node: u64, entry: u64) -> u64 {
-        let target = self.first_target + entry;
+        let target = self.targets.start + entry;
         target + u64::from(self.skips_self & (target >= node))
     }
 }
@@ -236,6 +236,18 @@ impl Random {
             index -= degree;
         }
         None
+    }
+
+    pub(super) fn has_edge(&self, node: u64, target: u64) -> bool {
+        self.bundles(node).iter().any(|bundle| {
+            let skipped = u64::from(bundle.skips_self && target > node);
+            bundle.targets.contains(&target)
+                && !(bundle.skips_self && target == node)
+                && bundle
+                    .order
+                    .index_of(derive(bundle.key, node), target - bundle.targets.start - skipped)
+                    < bundle.degree(node)
+        })
     }
 
     #[inline(always)]

@@ -138,6 +138,11 @@ impl Stored {
         Some((self.targets[edge].into(), self.weights().map_or(1.0, |weights| weights[edge])))
     }
 
+    pub(super) fn edge(&self, node: u64, target: u64) -> Option<f64> {
+        let index = self.targets[self.row(node)].binary_search(&(target as u32)).ok()?;
+        self.child(node, index as u64).map(|edge| edge.1)
+    }
+
     #[inline]
     pub(super) fn pick_child(&self, node: u64, stream: &mut Stream) -> Option<(u64, f64)> {
         let index = match &self.weights {

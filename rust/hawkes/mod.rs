@@ -1,14 +1,20 @@
 //! Hawkes networks: the model, and the state of its nodes during a run.
 
-mod inputs;
+mod bounds;
 mod link;
 mod model;
 mod network;
 mod setup;
-mod trace;
+mod sums;
 
 pub use link::Link;
-pub(crate) use model::Coupling;
 pub use model::{Baseline, Hawkes, Response};
+pub(crate) use model::{Coupling, Drive};
 pub(crate) use network::Network;
 pub(crate) use setup::{Setup, Spike};
+pub(crate) use sums::Sums;
+
+use crate::state::Table;
+
+/// The time of each node's last event, as a checkpoint holds it.
+const LAST_FIRED: Table<2> = Table("last_fired", ["node", "time"]);

@@ -79,7 +79,7 @@ pub struct Hawkes {
 }
 
 /// Inputs stay below this, so that no sum of them overflows.
-const LARGEST_INPUT: f64 = 1e200;
+const LARGEST_INPUT: f64 = 1e150;
 
 impl Hawkes {
     /// A linear model of independent nodes, to be joined with [`couple`](Self::couple).
@@ -145,11 +145,6 @@ impl Hawkes {
     /// Whether the model is a sum of independent families of events.
     pub fn is_linear(&self) -> bool {
         self.response == Response::LINEAR
-    }
-
-    /// No event has more offspring than this on average, so it bounds the spectral radius.
-    pub fn offspring_bound(&self) -> f64 {
-        self.couplings.iter().map(|coupling| coupling.most_out).sum()
     }
 }
 

@@ -1,9 +1,13 @@
 //! What stays fixed during a run of a Hawkes network, shared by its replicates.
 
 use super::Hawkes;
-use crate::clock::Clock;
+use crate::clock::{Clock, resolution, sum_rounded_up};
+use crate::error::{Error, Result};
 use crate::kernel::Shape;
 use crate::rate::Timeline;
+
+/// Kernels must be this many floats long, or rounding their ends would change their mass.
+const FLOATS_PER_KERNEL: f64 = 1e4;
 
 /// An event as its children see it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,6 +38,7 @@ pub(crate) struct Setup {
     pub ancestry: bool,
     /// No event raises an input by more than this through a piecewise-constant kernel.
     pub highest_pulse: f64,
+    finest_kernel: f64,
     /// The bytes that the state of one replicate may take.
     pub memory: f64,
 }
@@ -51,7 +56,50 @@ impl Setup {
         let pulsed =
             model.couplings.iter().filter(|c| matches!(c.kernel.shape(), Shape::Histogram(_)));
         let highest_pulse = pulsed.map(|coupling| coupling.peak).fold(0.0, f64::max);
-        Self { model, clock, timelines, history, ancestry, highest_pulse, memory }
+        let finest_kernel = model
+            .couplings
+            .iter()
+            .filter(|c| c.most_out > 0.0)
+            .map(|c| c.kernel.time_scale())
+            .fold(f64::INFINITY, f64::min);
+        Self { model, clock, timelines, history, ancestry, highest_pulse, finest_kernel, memory }
+    }
+
+    /// Refuses a time at which floats are too coarse to add kernels up.
+    #[inline]
+    pub fn check_resolution(&self, time: f64) -> Result<()> {
+        if resolution(time) * FLOATS_PER_KERNEL <= self.finest_kernel {
+            return Ok(());
+        }
+        Err(Error::Resolution {
+            time: self.clock.time(time),
+            resolution: resolution(time),
+            needed_by: format!("a kernel with a time scale of {:?}", self.finest_kernel),
+        })
+    }
+
+    /// The end of the dead time after an event, such that no reported gap is shorter than it.
+    #[inline]
+    pub fn recovery(&self, last_fired: f64) -> f64 {
+        let refractory = self.model.response.refractory;
+        if refractory == 0.0 {
+            return f64::NEG_INFINITY;
+        }
+        self.clock.elapsed(sum_rounded_up(self.clock.time(last_fired), refractory))
+    }
+
+    /// The sum of the baseline and the drives of `node`, and the sum of their positive parts.
+    #[inline]
+    pub fn baseline_at(&self, node: usize, time: f64) -> Result<(f64, f64)> {
+        let constant = self.model.baseline.of(node);
+        let mut sums = (constant, constant.max(0.0));
+        for (drive, timeline) in self.model.drives.iter().zip(&self.timelines) {
+            if drive.nodes.contains(node as u64) {
+                let value = timeline.value(&timeline.segment(timeline.position(time)), time)?;
+                sums = (sums.0 + value, sums.1 + value.max(0.0));
+            }
+        }
+        Ok(sums)
     }
 
     /// The id of the first new event.

@@ -182,6 +182,11 @@ impl PyHawkes {
     }
 
     #[getter]
+    fn floor(&self) -> Option<f64> {
+        self.0.floor()
+    }
+
+    #[getter]
     fn offspring_bound(&self) -> f64 {
         self.0.offspring_bound()
     }

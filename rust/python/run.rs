@@ -1,5 +1,6 @@
 //! Runs.
 
+use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
@@ -9,7 +10,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::model::{PyHawkes, PyNodes};
-use crate::simulate::{Method, Options, Pause, QueueKind, Run};
+use crate::simulate::{Method, Options, Pause, QueueKind, Run, Shard};
+use crate::state::{Column, State};
 use crate::{Error, Events};
 
 type History<'py> =
@@ -26,6 +28,8 @@ struct OptionsArgument<'py> {
     burn_in: f64,
     history: Option<History<'py>>,
     replicates: usize,
+    first_replicate: u64,
+    shard: (u64, u64),
     max_events: Option<u64>,
     limit_burn_in: bool,
     record: Option<Bound<'py, PyNodes>>,
@@ -57,6 +61,8 @@ impl TryFrom<OptionsArgument<'_>> for Options {
             burn_in: given.burn_in,
             history,
             replicates: given.replicates,
+            first_replicate: given.first_replicate,
+            shard: Shard { index: given.shard.0, count: given.shard.1 },
             max_events: given.max_events,
             limit_burn_in: given.limit_burn_in,
             record: given.record.map(|nodes| nodes.get().0.clone()),
@@ -65,6 +71,23 @@ impl TryFrom<OptionsArgument<'_>> for Options {
             memory: given.memory,
         })
     }
+}
+
+#[derive(FromPyObject)]
+enum ColumnArgument<'py> {
+    Integers(PyReadonlyArray1<'py, i64>),
+    Floats(PyReadonlyArray1<'py, f64>),
+}
+
+/// What `take` filled in.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Taken<'py> {
+    id: PyReadonlyArray1<'py, i64>,
+    time: PyReadonlyArray1<'py, f64>,
+    node: PyReadonlyArray1<'py, i64>,
+    parent: PyReadonlyArray1<'py, i64>,
+    counts: Vec<usize>,
 }
 
 #[pyclass(name = "Run", module = "sparsehawk._core", frozen)]
@@ -84,6 +107,35 @@ impl PyRun {
         Ok(Self(Mutex::new(py.detach(|| Run::new(model.0.clone(), options))?)))
     }
 
+    #[staticmethod]
+    fn load(
+        py: Python<'_>,
+        model: &PyHawkes,
+        options: OptionsArgument,
+        columns: BTreeMap<String, ColumnArgument>,
+    ) -> PyResult<Self> {
+        let (options, mut state) = (options.try_into()?, State::new());
+        for (name, column) in columns {
+            let column = match column {
+                ColumnArgument::Integers(values) => Column::Integers(values.to_vec()?),
+                ColumnArgument::Floats(values) => Column::Floats(values.to_vec()?),
+            };
+            state.insert(name, column);
+        }
+        Ok(Self(Mutex::new(py.detach(|| Run::load(model.0.clone(), options, &state))?)))
+    }
+
+    fn save<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (run, columns) = (&mut *self.run()?, PyDict::new(py));
+        for (name, column) in py.detach(|| run.save())? {
+            match column {
+                Column::Integers(values) => columns.set_item(name, values.into_pyarray(py))?,
+                Column::Floats(values) => columns.set_item(name, values.into_pyarray(py))?,
+            }
+        }
+        Ok(columns)
+    }
+
     fn end_at(&self, end: f64) -> PyResult<()> {
         self.run().map(|mut run| run.end_at(end))
     }
@@ -100,10 +152,10 @@ impl PyRun {
         Ok(py.detach(|| run.advance(until, pause))?)
     }
 
-    fn take<'py>(&self, py: Python<'py>, until: f64) -> PyResult<Bound<'py, PyDict>> {
+    /// Fills the caller's dictionary, since Ctrl-C would discard a return value.
+    fn take(&self, py: Python<'_>, until: f64, columns: &Bound<PyDict>) -> PyResult<()> {
         let run = &mut *self.run()?;
         let (Events { id, time, node, parent }, counts) = py.detach(|| run.take(until))?;
-        let columns = PyDict::new(py);
         columns.set_item("id", id.into_pyarray(py))?;
         columns.set_item("time", time.into_pyarray(py))?;
         columns.set_item("node", node.into_pyarray(py))?;
@@ -112,7 +164,27 @@ impl PyRun {
             "counts",
             Vec::from_iter(counts.into_iter().map(|n| n as i64)).into_pyarray(py),
         )?;
-        Ok(columns)
+        Ok(())
+    }
+
+    fn put_back(&self, taken: Taken) -> PyResult<()> {
+        let (id, time, node, parent) = (
+            taken.id.to_vec()?,
+            taken.time.to_vec()?,
+            taken.node.to_vec()?,
+            taken.parent.to_vec()?,
+        );
+        self.run().map(|mut run| run.put_back(Events { id, time, node, parent }, &taken.counts))
+    }
+
+    #[getter]
+    fn waiting(&self) -> PyResult<usize> {
+        Ok(self.run()?.waiting())
+    }
+
+    #[getter]
+    fn frontier(&self) -> PyResult<f64> {
+        Ok(self.run()?.frontier())
     }
 
     fn progress(&self, until: f64) -> PyResult<f64> {

@@ -67,6 +67,26 @@ impl Timeline {
         Segment { start: offset + segment.start, end: offset + segment.end, ..segment }
     }
 
+    /// The position of the segment that holds `time`.
+    pub fn position(&self, time: f64) -> Position {
+        let count = self.segments.len() as u64;
+        // Rounding may put `time` in a cycle next to the one that division gives.
+        let cycle = ((time / self.period) as u64).min(u64::MAX / 2 / count);
+        let (mut first, mut last) = (cycle.saturating_sub(1) * count, (cycle + 2) * count - 1);
+        if self.period.is_infinite() {
+            last = count - 1;
+        }
+        while first < last {
+            let middle = first.midpoint(last);
+            if self.segment(Position(middle)).end <= time {
+                first = middle + 1
+            } else {
+                last = middle
+            }
+        }
+        Position(first)
+    }
+
     /// The rate itself at a time within `segment`.
     #[inline]
     pub fn value(&self, segment: &Segment, time: f64) -> Result<f64> {
@@ -207,6 +227,7 @@ mod tests {
             let segments = (0..30).map(|index| timeline.segment(Position(index)));
             for segment in segments.take_while(|segment| segment.start.is_finite()) {
                 let time = segment.start + (segment.end - segment.start).min(1.0) / 3.0;
+                prop_assert_eq!(timeline.segment(timeline.position(time)).end, segment.end);
                 prop_assert!((segment.value(time) - rate.value(origin + time).unwrap()).abs() < 1e-9);
             }
         }

@@ -1,6 +1,7 @@
 //! What every method has in common.
 
 use std::ops::AddAssign;
+use std::time::{Duration, Instant};
 
 use crate::clock::{Clock, resolution};
 use crate::error::{Error, Result};
@@ -8,6 +9,7 @@ use crate::events::Events;
 use crate::piecewise::Candidate;
 use crate::process::{OVERFLOW, Process};
 use crate::random::Stream;
+use crate::state::{Reader, Table, Writer, row};
 
 /// How far a method is asked to go. It never changes which events happen.
 #[derive(Clone, Copy, Debug)]
@@ -18,6 +20,8 @@ pub(super) struct Goal {
     pub wanted: Option<u64>,
     /// Whether the run will end at `until`, so that what lies beyond can be forgotten.
     pub last: bool,
+    /// Whether the model is linear, so that a rate too high for the floats has not run away.
+    pub linear: bool,
 }
 
 /// Counts of the work done, which depend on the seed alone.
@@ -43,14 +47,53 @@ pub(super) trait Engine: Send {
     /// Returns a time up to which no event is missing: `goal.until` once that is reached.
     fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64>;
 
+    /// A time up to which no event is missing, even if the last call failed.
+    fn complete(&self) -> f64;
+
     /// Frees scratch memory, as the next call may be a long time coming.
     fn rest(&mut self) {}
 
+    /// The work done since this engine was made.
     fn work(&self) -> Work;
+
+    fn next_id(&self) -> i64;
+
+    /// Writes the state, once a goal has been reached.
+    fn save(&self, writer: &mut Writer);
+
+    /// Takes a new engine with no history to the state that was saved on reaching `now`.
+    fn load(&mut self, reader: &mut Reader, now: f64, next_id: i64) -> Result<()>;
 }
 
-/// The node updates after which a sequential method hands back control.
-pub(super) const UPDATES_PER_CALL: u64 = 1 << 14;
+/// Tells a sequential method when to hand back control. Its steps vary too much to be counted.
+pub(super) struct Pacer {
+    started: Instant,
+    steps: u32,
+    /// The steps between looks at the clock.
+    stride: u32,
+    /// The length of the event list at which no more are wanted.
+    enough: usize,
+}
+
+impl Pacer {
+    pub fn new(goal: Goal, events: &Events, stride: u32) -> Self {
+        let enough =
+            goal.wanted.map_or(usize::MAX, |wanted| events.len().saturating_add(wanted as usize));
+        Self { started: Instant::now(), steps: 0, stride, enough }
+    }
+
+    /// Whether to take another step.
+    #[inline]
+    pub fn allows(&mut self, events: &Events) -> bool {
+        self.steps += 1;
+        events.len() < self.enough
+            && (!self.steps.is_multiple_of(self.stride)
+                || self.started.elapsed() < Duration::from_millis(2))
+    }
+}
+
+const STREAM: Table<1> = Table("stream", ["key"]);
+const CANDIDATES: Table<3> = Table("candidates", ["node", "time", "bound"]);
 
 /// A process and its random stream, as the sequential methods drive them.
 pub(super) struct Sampler<P> {
@@ -79,11 +122,50 @@ impl<P: Process> Sampler<P> {
         }
     }
 
+    /// Writes the state, with the `candidates` that have been drawn for it.
+    pub fn save(&self, writer: &mut Writer, candidates: impl Iterator<Item = (usize, Candidate)>) {
+        writer.put(&STREAM, [row![self.stream.0]]);
+        writer.put(&CANDIDATES, candidates.map(|(node, next)| row![node, next.time, next.bound]));
+        self.process.save(writer);
+    }
+
+    /// The inverse of [`Self::save`], which hands each candidate to `keep`.
+    pub fn load(
+        &mut self,
+        reader: &mut Reader,
+        now: f64,
+        next_id: i64,
+        mut keep: impl FnMut(usize, Candidate),
+    ) -> Result<()> {
+        (self.now, self.next_id, self.stream) =
+            (now, next_id, Stream(reader.only(&STREAM)?[0].unsigned()?));
+        self.affected.clear();
+        for [node, time, bound] in reader.rows(&CANDIDATES)? {
+            keep(
+                node.index(self.process.n_nodes())?,
+                Candidate { time: time.time_from(now)?, bound: bound.float()? },
+            );
+        }
+        self.process.load(reader, now)
+    }
+
+    /// Lets the process take in its history. Returns whether it is through with it.
+    pub fn prepare(&mut self, pacer: &mut Pacer, events: &Events) -> Result<bool> {
+        while !self.process.prepare()? {
+            if !pacer.allows(events) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// Makes the process's next timed change.
-    pub fn change(&mut self) {
-        self.now = self.process.next_change();
-        self.process.change(&mut self.affected);
+    pub fn change(&mut self) -> Result<()> {
+        let time = self.process.next_change();
+        self.process.change(&mut self.affected)?;
+        self.now = time;
         self.work.updates += 1;
+        Ok(())
     }
 
     /// Moves to a candidate of `node`, and fires it if thinning accepts it.
@@ -118,14 +200,24 @@ pub(super) fn check_rate(
 ) -> Result<()> {
     // Near time 0 floats are dense enough for any rate, so also ask whether the run could end.
     let endless = goal.wanted.is_none() && bound > 1e15 && bound * resolution(goal.until) > 1.0;
+    if !(endless || bound >= OVERFLOW || bound * resolution(time) > 1e-2) {
+        return Ok(());
+    }
+    if goal.linear {
+        let time = if endless { goal.until } else { time };
+        let needed_by = format!("an intensity of {bound:.3e}");
+        return Err(Error::Resolution {
+            time: clock.time(time),
+            resolution: resolution(time),
+            needed_by,
+        });
+    }
     let reason = if bound >= OVERFLOW {
         "an intensity overflowed".into()
-    } else if endless || bound * resolution(time) > 1e-2 {
+    } else {
         format!(
             "an intensity of {bound:.3e} is more than the floating-point resolution of time can follow"
         )
-    } else {
-        return Ok(());
     };
     Err(Error::Explosion { time: clock.time(time), reason })
 }

@@ -4,12 +4,13 @@
 
 use std::ops::Range;
 
-use super::engine::{Engine, Goal, Sampler, UPDATES_PER_CALL, Work, check_rate};
+use super::engine::{Engine, Goal, Pacer, Sampler, Work, check_rate};
 use crate::error::Result;
 use crate::events::Events;
 use crate::piecewise::{Candidate, Piece, Step, pieces, transform};
 use crate::process::Process;
 use crate::scheduler::Scheduler;
+use crate::state::{Reader, Writer};
 
 pub(super) struct FullScan<P> {
     sampler: Sampler<P>,
@@ -21,7 +22,7 @@ pub(super) struct FullScan<P> {
 
 impl<P: Process> FullScan<P> {
     pub fn new(sampler: Sampler<P>) -> Self {
-        Self { sampler, next: (0, Candidate { time: 0.0, bound: 0.0 }), spans: Vec::new() }
+        Self { sampler, next: (0, Candidate::NEVER), spans: Vec::new() }
     }
 
     /// The next candidate of the sum of all nodes. It fills `spans`.
@@ -63,10 +64,9 @@ impl<P: Process> FullScan<P> {
 
 impl<P: Process> Engine for FullScan<P> {
     fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64> {
-        let (pause, before) = (self.sampler.work.updates + UPDATES_PER_CALL, events.len());
-        while self.sampler.work.updates < pause
-            && goal.wanted != Some((events.len() - before) as u64)
-        {
+        let mut pacer = Pacer::new(goal, events, 2);
+        let prepared = self.sampler.prepare(&mut pacer, events)?;
+        while prepared && pacer.allows(events) {
             if !self.sampler.affected.is_empty() {
                 let point = self.scan();
                 self.next = self.attribute(point);
@@ -78,14 +78,30 @@ impl<P: Process> Engine for FullScan<P> {
                 return Ok(goal.until);
             }
             if change <= candidate.time {
-                self.sampler.change();
+                self.sampler.change()?;
                 continue;
             }
             // Step d: update the intensities.
             check_rate(candidate, goal, self.sampler.clock)?;
             self.sampler.try_firing(node, candidate, events)?;
         }
-        Ok(self.sampler.now.next_down())
+        Ok(self.complete())
+    }
+
+    fn complete(&self) -> f64 {
+        self.sampler.now.next_down()
+    }
+
+    fn next_id(&self) -> i64 {
+        self.sampler.next_id
+    }
+
+    fn save(&self, writer: &mut Writer) {
+        self.sampler.save(writer, std::iter::once(self.next));
+    }
+
+    fn load(&mut self, reader: &mut Reader, now: f64, next_id: i64) -> Result<()> {
+        self.sampler.load(reader, now, next_id, |node, candidate| self.next = (node, candidate))
     }
 
     fn work(&self) -> Work {

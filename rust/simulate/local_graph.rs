@@ -3,39 +3,40 @@
 //! Every node keeps a candidate in a queue, and an event redraws only those of the nodes that it
 //! affects. Thinning goes in step with the main loop: a candidate is judged when it is due.
 
-use super::engine::{Engine, Goal, Sampler, UPDATES_PER_CALL, Work, check_rate};
+use super::engine::{Engine, Goal, Pacer, Sampler, Work, check_rate};
 use super::queue::Queue;
 use crate::error::Result;
 use crate::events::Events;
 use crate::piecewise::{Candidate, transform};
 use crate::process::Process;
+use crate::state::{Reader, Writer};
 
 pub(super) struct LocalGraph<P, Q> {
     sampler: Sampler<P>,
     queue: Q,
-    /// The bound under which each node's candidate was drawn.
-    bounds: Vec<f64>,
+    candidates: Vec<Candidate>,
 }
 
 impl<P: Process, Q: Queue> LocalGraph<P, Q> {
     pub fn new(sampler: Sampler<P>) -> Self {
         let n_nodes = sampler.process.n_nodes();
-        Self { sampler, queue: Q::new(n_nodes), bounds: vec![0.0; n_nodes] }
+        Self { sampler, queue: Q::new(n_nodes), candidates: vec![Candidate::NEVER; n_nodes] }
     }
 }
 
 impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
     fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64> {
-        let Self { sampler, queue, bounds } = self;
-        let (pause, before) = (sampler.work.updates + UPDATES_PER_CALL, events.len());
-        while sampler.work.updates < pause && goal.wanted != Some((events.len() - before) as u64) {
+        let Self { sampler, queue, candidates } = self;
+        let mut pacer = Pacer::new(goal, events, 64);
+        let prepared = sampler.prepare(&mut pacer, events)?;
+        while prepared && pacer.allows(events) {
             if let Some(node) = sampler.affected.pop() {
                 // Step a: the next possible point of each affected node.
                 let envelope = sampler.process.envelope(node, sampler.now);
                 let next = transform(envelope, sampler.now, sampler.stream.exponential());
                 // Step b: it replaces the old one in the queue.
                 queue.set(node, next.time);
-                bounds[node] = next.bound;
+                candidates[node] = next;
                 sampler.work.updates += 1;
                 continue;
             }
@@ -46,15 +47,34 @@ impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
                 return Ok(goal.until);
             }
             if change <= time {
-                sampler.change();
+                sampler.change()?;
                 continue;
             }
             // Steps d and e: find the node's children and update their intensities.
-            let candidate = Candidate { time, bound: bounds[node] };
+            let candidate = candidates[node];
             check_rate(candidate, goal, sampler.clock)?;
             sampler.try_firing(node, candidate, events)?;
         }
-        Ok(sampler.now.next_down())
+        Ok(self.complete())
+    }
+
+    fn complete(&self) -> f64 {
+        self.sampler.now.next_down()
+    }
+
+    fn next_id(&self) -> i64 {
+        self.sampler.next_id
+    }
+
+    fn save(&self, writer: &mut Writer) {
+        self.sampler.save(writer, self.candidates.iter().copied().enumerate());
+    }
+
+    fn load(&mut self, reader: &mut Reader, now: f64, next_id: i64) -> Result<()> {
+        self.sampler.load(reader, now, next_id, |node, candidate| {
+            self.queue.set(node, candidate.time);
+            self.candidates[node] = candidate;
+        })
     }
 
     fn work(&self) -> Work {

@@ -9,10 +9,11 @@ mod plan;
 mod queue;
 mod replicate;
 mod run;
+mod runaway;
 mod threads;
 
 pub use engine::Work;
-pub use options::{Method, Options, QueueKind};
+pub use options::{Method, Options, QueueKind, Shard};
 pub use run::{Pause, Run};
 
 use crate::error::Result;

@@ -10,7 +10,7 @@ pub enum Method {
     FullScan,
     /// Redraws the nodes that an event affects.
     LocalGraph(QueueKind),
-    /// Draws the offspring of each event.
+    /// Draws the offspring of each event, and thins them if the model is nonlinear.
     Branching,
 }
 
@@ -21,6 +21,20 @@ pub enum QueueKind {
     BTree,
     /// A tournament tree and sorted arrays, which are faster.
     Arrays,
+}
+
+/// One of `count` independent parts of a linear model's run, which together have its events.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shard {
+    /// Which part, from 0.
+    pub index: u64,
+    /// How many there are.
+    pub count: u64,
+}
+
+impl Shard {
+    /// The run in one piece.
+    pub const WHOLE: Self = Self { index: 0, count: 1 };
 }
 
 /// The settings of a [`Run`](super::Run).
@@ -34,10 +48,14 @@ pub struct Options {
     pub start: f64,
     /// The time simulated before `start`. Its events are not reported, and have negative ids.
     pub burn_in: f64,
-    /// Events at or before `start` that excite the run, in time order. Parents are not read.
+    /// Events at or before `start` that excite the run. Their parents are not read.
     pub history: Events,
     /// The number of independent replicates.
     pub replicates: usize,
+    /// The number of the first, if they are some of those of a larger run.
+    pub first_replicate: u64,
+    /// The part of each replicate to simulate.
+    pub shard: Shard,
     /// A replicate stops after this many events, recorded or not.
     pub max_events: Option<u64>,
     /// Whether the burn-in is held to `max_events` too, as that of an unstable model must be.
@@ -61,6 +79,8 @@ impl Default for Options {
             burn_in: 0.0,
             history: Events::default(),
             replicates: 1,
+            first_replicate: 0,
+            shard: Shard::WHOLE,
             max_events: None,
             limit_burn_in: false,
             record: None,

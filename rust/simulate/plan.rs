@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::branching::{Background, Branching};
+use super::branching::{Background, Linear, Thinned};
 use super::engine::{Engine, Sampler};
 use super::full_scan::FullScan;
 use super::local_graph::LocalGraph;
-use super::options::{Method, Options, QueueKind};
+use super::options::{Method, Options, QueueKind, Shard};
 use super::queue::{Ordered, Tournament};
 use crate::clock::Clock;
 use crate::error::{Error, Must, Result, check_length, show};
@@ -19,7 +19,7 @@ use crate::scheduler::Scheduler;
 pub(super) struct Plan {
     pub options: Options,
     pub clock: Clock,
-    setup: Arc<Setup>,
+    pub setup: Arc<Setup>,
     background: Option<Arc<Background>>,
 }
 
@@ -47,30 +47,33 @@ impl Plan {
             // The caller's function stays on the caller's thread.
             options.threads = 1;
         }
-        let background = match options.method {
-            Method::Branching if !setup.model.is_linear() => {
-                return Err(Error::invalid(
-                    "method",
-                    "one that can run a nonlinear model",
-                    "branching",
-                ));
+        let (shard, branching) = (options.shard, options.method == Method::Branching);
+        let divisible = branching && setup.model.is_linear() && setup.history.is_empty();
+        if shard.index >= shard.count || shard != Shard::WHOLE && !divisible {
+            let expected = "part of a branching run of a linear model with no history";
+            return Err(Error::invalid("shard", expected, format_args!("{shard:?}")));
+        }
+        let background = match (branching, setup.model.floor()) {
+            (false, _) => None,
+            (true, Some(floor)) => Some(Arc::new(Background::new(&setup, floor, shard)?)),
+            (true, None) => {
+                let expected = "\"local-graph\" or \"full-scan\" for the exponential link, whose \
+                                unbounded slope leaves branching nothing to draw candidates from";
+                return Err(Error::invalid("method", expected, "\"branching\""));
             }
-            Method::Branching => Some(Arc::new(Background::new(&setup)?)),
-            _ => None,
         };
         Ok(Self { options, clock, setup, background })
     }
 
     pub fn engine(&self, replicate: usize) -> Result<Box<dyn Engine>> {
-        let key = derive(derive(self.options.seed, 0), replicate as u64);
-        if let Some(background) = &self.background {
+        let key =
+            derive(derive(self.options.seed, 0), self.options.first_replicate + replicate as u64);
+        if let Some(background) = self.background.clone() {
+            if !self.setup.model.is_linear() {
+                return Ok(Box::new(Thinned::new(self.setup.clone(), background, key)?));
+            }
             let lanes = self.options.threads.div_ceil(self.options.replicates);
-            return Ok(Box::new(Branching::new(
-                self.setup.clone(),
-                background.clone(),
-                key,
-                lanes,
-            )?));
+            return Ok(Box::new(Linear::new(self.setup.clone(), background, key, lanes)?));
         }
         Ok(match self.options.method {
             Method::LocalGraph(QueueKind::Arrays) => {

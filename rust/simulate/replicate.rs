@@ -2,14 +2,25 @@
 
 use super::engine::{Engine, Goal, Work};
 use super::plan::Plan;
+use super::runaway::Runaway;
 use crate::error::Result;
 use crate::events::{Events, NO_PARENT};
+use crate::state::{Reader, Table, Writer, row};
 
+const PROGRESS: Table<8> = Table(
+    "progress",
+    ["time", "last_event", "next_id", "burned", "count", "cut_short", "candidates", "updates"],
+);
+const WAITING: Table<4> = Table("waiting", ["id", "time", "node", "parent"]);
+
+#[derive(Default)]
 pub(super) struct Replicate {
     /// Made on first use and dropped at the end, so that few of a million exist at once.
     engine: Option<Box<dyn Engine>>,
     /// No event is missing up to this elapsed time.
     pub reached: f64,
+    /// Whether the engine met its last goal, so that it is not in the middle of anything.
+    at_rest: bool,
     last_event: f64,
     /// The events of the burn-in, by which all ids are lowered.
     burned: u64,
@@ -17,24 +28,18 @@ pub(super) struct Replicate {
     pub count: u64,
     /// Whether `max_events` has ended this replicate. Then `reached` is its last event.
     pub cut_short: bool,
-    pub work: Work,
+    /// The work of engines that no longer exist.
+    earlier_work: Work,
+    runaway: Runaway,
     /// Those not yet taken, in the caller's time.
     pub events: Events,
 }
 
 impl Replicate {
-    pub fn new() -> Self {
-        let (work, events) = Default::default();
-        Self {
-            engine: None,
-            reached: 0.0,
-            last_event: 0.0,
-            burned: 0,
-            count: 0,
-            cut_short: false,
-            work,
-            events,
-        }
+    pub fn work(&self) -> Work {
+        let mut work = self.earlier_work;
+        work += self.engine.as_ref().map(|engine| engine.work()).unwrap_or_default();
+        work
     }
 
     pub fn has_reached(&self, until: f64) -> bool {
@@ -46,6 +51,7 @@ impl Replicate {
         let options = &plan.options;
         let start = plan.clock.elapsed(options.start);
         let burning = self.reached < start;
+        let earlier = self.burned + self.count;
         let (limit, count) = match burning {
             true => (options.max_events.filter(|_| options.limit_burn_in), &mut self.burned),
             false => (options.max_events, &mut self.count),
@@ -53,17 +59,27 @@ impl Replicate {
         let allowed = limit.map(|limit| limit.saturating_sub(*count));
         // One more than is allowed tells a run that was cut short from one that just fitted.
         let wanted = allowed.map(|allowed| allowed.saturating_add(1));
-        let goal =
-            Goal { until: if burning { start } else { until }, wanted, last: last && !burning };
+        let goal = Goal {
+            until: if burning { start.min(until) } else { until },
+            wanted,
+            last: last && !burning,
+            linear: plan.setup.model.is_linear(),
+        };
 
         let engine = match &mut self.engine {
             Some(engine) => engine,
             empty => empty.insert(plan.engine(number)?),
         };
         let first = self.events.len();
-        let outcome = engine.advance(goal, &mut self.events);
-        self.work = engine.work();
-        self.reached = self.reached.max(*outcome.as_ref().unwrap_or(&0.0));
+        let mut outcome = engine.advance(goal, &mut self.events);
+        self.at_rest = matches!(outcome, Ok(time) if time == goal.until);
+        self.reached = self.reached.max(*outcome.as_ref().unwrap_or(&engine.complete()));
+        if limit.is_none() && outcome.is_ok() {
+            outcome = self
+                .runaway
+                .watch(&plan.setup, earlier, &self.events.time[first..], until)
+                .and(outcome);
+        }
         if let Some(allowed) =
             allowed.filter(|&allowed| (self.events.len() - first) as u64 > allowed)
         {
@@ -80,6 +96,7 @@ impl Replicate {
         self.publish(plan, first);
 
         if self.cut_short || last && self.has_reached(until) {
+            self.earlier_work = self.work();
             self.engine = None;
         } else if let Some(engine) =
             self.engine.as_mut().filter(|_| self.reached >= until && options.replicates > 1)
@@ -87,6 +104,65 @@ impl Replicate {
             engine.rest();
         }
         if self.cut_short { Ok(()) } else { outcome.map(drop) }
+    }
+
+    /// Writes the state, having first finished whatever happens at the present moment.
+    pub fn save(&mut self, plan: &Plan, writer: &mut Writer) -> Result<()> {
+        let now = if self.reached == 0.0 { 0.0 } else { self.reached.next_up() };
+        while !self.at_rest && !self.cut_short {
+            self.advance(plan, writer.replicate, now, false)?;
+        }
+        let (work, next_id) =
+            (self.work(), self.engine.as_ref().map_or(0, |engine| engine.next_id()));
+        let cut_short = u64::from(self.cut_short);
+        let progress = row![
+            self.reached,
+            self.last_event,
+            next_id,
+            self.burned,
+            self.count,
+            cut_short,
+            work.candidates,
+            work.updates
+        ];
+        writer.put(&PROGRESS, [progress]);
+        let Events { id, time, node, parent } = &self.events;
+        let waiting = |row: usize| {
+            row![id[row], time[row], node[row], *parent.get(row).unwrap_or(&NO_PARENT)]
+        };
+        writer.put(&WAITING, (0..id.len()).map(waiting));
+        self.engine.iter().for_each(|engine| engine.save(writer));
+        Ok(())
+    }
+
+    pub fn load(plan: &Plan, reader: &mut Reader) -> Result<Self> {
+        let [time, last_event, next_id, burned, count, cut_short, candidates, updates] =
+            reader.only(&PROGRESS)?;
+        let mut replicate = Self {
+            reached: time.time_from(0.0)?,
+            last_event: last_event.float()?,
+            burned: burned.unsigned()?,
+            count: count.unsigned()?,
+            cut_short: cut_short.index(2)? == 1,
+            earlier_work: Work { candidates: candidates.unsigned()?, updates: updates.unsigned()? },
+            at_rest: true,
+            ..Self::default()
+        };
+        for [id, time, node, parent] in reader.rows(&WAITING)? {
+            let (node, parent) =
+                (node.index(plan.setup.model.n_nodes as usize)?, parent.integer()?);
+            replicate.events.push(
+                id.integer()?,
+                time.float()?,
+                node,
+                plan.options.ancestry.then_some(parent),
+            );
+        }
+        if !replicate.cut_short {
+            let engine = replicate.engine.insert(plan.engine(reader.replicate)?);
+            engine.load(reader, replicate.reached, next_id.integer()?)?;
+        }
+        Ok(replicate)
     }
 
     /// Puts the rows from `first` on into the caller's terms.

@@ -13,6 +13,7 @@ use crate::error::{Error, Must, Result, show};
 use crate::events::Events;
 use crate::hawkes::Hawkes;
 use crate::memory::reserve;
+use crate::state::{Reader, State, Writer};
 
 /// How long a call works on the caller's thread before it starts others.
 const ALONE: Duration = Duration::from_micros(300);
@@ -50,8 +51,36 @@ impl Run {
             return Err(Error::TooLarge { what, bytes });
         }
         reserve(&mut replicates, count, &what)?;
-        replicates.resize_with(count, Replicate::new);
+        replicates.resize_with(count, Replicate::default);
         Ok(Self { plan, replicates, end: f64::INFINITY })
+    }
+
+    /// The run that [`save`](Self::save) described, given its model and options.
+    pub fn load(model: Hawkes, options: Options, state: &State) -> Result<Self> {
+        let mut run = Self::new(model, Options { history: Events::default(), ..options })?;
+        let mut reader = Reader::new(state);
+        for replicate in &mut run.replicates {
+            *replicate = Replicate::load(&run.plan, &mut reader)?;
+            reader.replicate += 1;
+        }
+        reader.finish().and(Ok(run))
+    }
+
+    /// The state of every replicate, with the events that have not been taken.
+    pub fn save(&mut self) -> Result<State> {
+        if self.end.is_finite() {
+            return Err(Error::invalid(
+                "the end of a run that is saved",
+                "left open",
+                show(self.end),
+            ));
+        }
+        let mut writer = Writer::default();
+        for replicate in &mut self.replicates {
+            replicate.save(&self.plan, &mut writer)?;
+            writer.replicate += 1;
+        }
+        Ok(writer.state)
     }
 
     /// Promises that the run will not go past `end`, which saves time and memory.
@@ -150,15 +179,32 @@ impl Run {
         Ok((events, counts))
     }
 
+    /// Undoes [`take`](Self::take), for a caller who could not use the events.
+    pub fn put_back(&mut self, mut events: Events, counts: &[usize]) {
+        for (replicate, &count) in self.replicates.iter_mut().zip(counts).rev() {
+            let mut own = events.split_off(events.len().saturating_sub(count));
+            own.append(&replicate.events);
+            replicate.events = own;
+        }
+    }
+
     /// The number of events that have not been taken.
     pub fn waiting(&self) -> usize {
         self.replicates.iter().map(|replicate| replicate.events.len()).sum()
     }
 
-    /// The time up to which no replicate lacks an event.
+    /// The time up to which every replicate has been simulated.
     pub fn time(&self) -> f64 {
-        let reached =
-            self.replicates.iter().map(|replicate| replicate.reached).fold(f64::INFINITY, f64::min);
+        self.earliest(self.replicates.iter())
+    }
+
+    /// The time up to which no more events will come. It is infinite if all were cut short.
+    pub fn frontier(&self) -> f64 {
+        self.earliest(self.replicates.iter().filter(|replicate| !replicate.cut_short))
+    }
+
+    fn earliest<'a>(&self, replicates: impl Iterator<Item = &'a Replicate>) -> f64 {
+        let reached = replicates.map(|replicate| replicate.reached).fold(f64::INFINITY, f64::min);
         let time = self.plan.clock.time(reached);
         if self.plan.clock.elapsed(time) > reached { time.next_down() } else { time }
     }
@@ -183,7 +229,7 @@ impl Run {
     /// The work done by all replicates, burn-in included.
     pub fn work(&self) -> Work {
         let mut work = Work::default();
-        self.replicates.iter().for_each(|replicate| work += replicate.work);
+        self.replicates.iter().for_each(|replicate| work += replicate.work());
         work
     }
 }

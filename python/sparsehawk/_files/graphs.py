@@ -1,7 +1,8 @@
 """Graphs from edge lists and adjacency matrices."""
 
 import os
-from pathlib import Path
+import unicodedata
+import warnings
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -9,6 +10,7 @@ import polars as pl
 
 from sparsehawk import _checks
 from sparsehawk._checks import shown
+from sparsehawk._files.atomic import as_path
 from sparsehawk._files.table import Table, is_numeric, simplified
 from sparsehawk._graph import Graph
 
@@ -47,6 +49,8 @@ def read_graph(
     rows: Literal["source", "target"] | None = None,
     header: bool | None = None,
     labels: bool | None = None,
+    comments: bool | None = None,
+    separator: str | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
 ) -> Graph:
@@ -64,29 +68,38 @@ def read_graph(
     rows
         Reads a matrix instead, whose rows are the `"source"` or the `"target"` of the edges.
     header
-        Whether the first row of an edge list names the columns.
+        Whether the first row names the columns.
     labels
         Whether nodes are labels rather than node numbers. By default they are numbers if all are
         plain integers of at least 0.
+    comments
+        Whether rows that begin with `#` or `%` are comments, rather than labels that begin so.
+    separator
+        The character between cells. A space stands for any run of white space.
     encoding
         The encoding of a file that is not Unicode.
     decimal
         The decimal mark, `"."` or `","`.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be the path of a file, got {shown(path)}")
     header = None if header is None else _checks.flag("header", header)
     labels = None if labels is None else _checks.flag("labels", labels)
     if decimal is not None:
         _checks.choice("decimal", decimal, (".", ","))
-    table = Table.read(Path(path).expanduser(), encoding)
+    comments = None if comments is None else _checks.flag("comments", comments)
+    if separator is not None and not (
+        isinstance(separator, str) and len(separator) == 1 and separator not in '"\r\n'
+    ):
+        raise ValueError(f"separator must be one character, got {shown(separator)}")
+    table = Table.read(as_path("path", path), encoding, separator)
     wanted = {"source": source, "target": target, "weight": weight}
     if rows is not None:
         if given := [f"{name}={value!r}" for name, value in wanted.items() if value is not None]:
             raise ValueError(f"a matrix (rows={rows!r}) has no columns to name, got {given[0]}")
-        return _read_matrix(table.without_titles(), rows, labels, decimal)
+        return _read_matrix(
+            table.without_comments(comments).without_titles(), rows, header, labels, decimal
+        )
 
-    table, names = _split_header(table, wanted, header)
+    table, names = _split_header(table, wanted, header, comments)
     if not len(table):
         raise ValueError(f"{path} must hold at least one edge, got only the header {names}")
     width = len(names) if names else len(table.head()[0])
@@ -98,7 +111,19 @@ def read_graph(
     weights = None
     if "weight" in columns:
         weights = table.numbers(table.column(columns["weight"]), "a weight", decimal)
-    return Graph.from_edges(*_as_nodes(table, ends, labels), weights)
+    graph = Graph.from_edges(*_as_nodes(table, ends, labels), weights)
+    _warn_of_lookalikes(table, graph.labels or ())
+    return graph
+
+
+def _warn_of_lookalikes(table: Table, labels: tuple[str, ...]) -> None:
+    seen: dict[str, str] = {}
+    for label in labels:
+        if (
+            other := seen.setdefault(unicodedata.normalize("NFKC", label).casefold(), label)
+        ) != label:
+            message = f"{table.path} has both {other!r} and {label!r}, which are read as two nodes"
+            return warnings.warn(message, stacklevel=3)
 
 
 def _matches(names: list[str], role: str, wanted: Column) -> list[int]:
@@ -110,14 +135,17 @@ def _matches(names: list[str], role: str, wanted: Column) -> list[int]:
 
 
 def _split_header(
-    table: Table, wanted: dict[str, Column], header: bool | None
+    table: Table, wanted: dict[str, Column], header: bool | None, comments: bool | None
 ) -> tuple[Table, list[str] | None]:
     """The rows of data, and the names of the columns if they have any."""
+    width = table.width()
     for count, row in enumerate(table.head() if header is not False else []):
         names = row[1:] if row[0] in ("#", "%") else row
         if all(_matches(names, end, wanted[end]) for end in ("source", "target")):
-            return table.after(count + 1).without_copies_of(row), names
-    table = table.without_titles()
+            return table.after(count + 1).without_copies_of(row).without_comments(comments), names
+        if len(row) >= width > 1 and not row[0].startswith(("#", "%")):
+            break  # it may be an edge, so no later row can be the header
+    table = table.without_comments(comments).without_titles()
     first = table.head()[0]
     if header is None and len(table) > 1:
         below = [table.after(1).column(index) for index in range(len(first))]
@@ -125,10 +153,12 @@ def _split_header(
         header = any(is_numeric(cells).all() and not numeric[i] for i, cells in enumerate(below))
         known = any(cell in cells for cell in first[:2] for cells in below[:2])
         named = any(isinstance(column, str) for column in wanted.values())
-        if not (header or known or named or numeric.any()):
+        # pandas heads unnamed columns 0, 1, 2, which stands out only beside fractional weights.
+        numbered = first == ["0", "1", "2"] and below[2].str.contains(r"[.,]").all()
+        if numbered or not (header or known or named or numeric.any()):
             raise ValueError(
                 f"the first row of {table.path}, {first}, could be a header or an edge. Pass "
-                "header=False, or name the columns with source=... and target=..."
+                "header=False, or header=True with the columns as source=... and target=..."
             )
         header = header or named
     return (table.after(1), first) if header else (table, None)
@@ -203,11 +233,17 @@ def _as_nodes(
 
 
 def _read_matrix(
-    table: Table, rows: Literal["source", "target"], labels: bool | None, decimal: str | None
+    table: Table,
+    rows: Literal["source", "target"],
+    header: bool | None,
+    labels: bool | None,
+    decimal: str | None,
 ) -> Graph:
     """A square of numbers, in which an empty cell is 0, with or without names along both sides."""
     first, names = table.head()[0], None
-    if labels or not first[0] or not is_numeric(pl.Series([c for c in first if c])).all():
+    if header is None:
+        header = labels or not first[0] or not is_numeric(pl.Series([c for c in first if c])).all()
+    if header:
         table = table.after(1)
         names = first[1:] if len(first) > len(table) else first
         if sorted(names) != sorted(table.column(0)):

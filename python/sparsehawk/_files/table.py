@@ -20,6 +20,8 @@ _SEPARATORS = "\t;|, "
 
 _PADDING = " \t\u00a0\u202f\u200b\ufeff"
 
+_COMMENT = r"^([#%]|//)"
+
 _PREAMBLE = 100
 """The header, or the first row of data, comes within this many rows."""
 
@@ -38,12 +40,11 @@ class Table:
     separator: str
 
     @classmethod
-    def read(cls, path: Path, encoding: str | None) -> Table:
+    def read(cls, path: Path, encoding: str | None, separator: str | None) -> Table:
         text = _text.read(path, encoding)
         if declared := re.match(r'"?sep=(.)"?\n', text):  # as spreadsheets write it
-            separator, text = declared[1], text[declared.end() - 1 :]
-        else:
-            separator = _find_separator(text)
+            separator, text = separator or declared[1], text[declared.end() - 1 :]
+        separator = separator or _find_separator(path, text)
         rows = _split(path, text, separator)
         rows = rows.with_columns(pl.col("cells").list.eval(pl.element().str.strip_chars(_PADDING)))
         rows = rows.filter(pl.col("cells").list.join("") != "")
@@ -61,15 +62,33 @@ class Table:
     def after(self, count: int) -> Table:
         return replace(self, rows=self.rows[count:])
 
+    def width(self) -> int:
+        """The usual number of cells in the first rows, comments apart."""
+        head = [row for row in self.head() if not re.match(_COMMENT, row[0])] or self.head()
+        return Counter(len(row) for row in reversed(head)).most_common(1)[0][0]
+
     def without_titles(self) -> Table:
-        """Skips the comments at the top, and lines of prose that are not split into cells."""
-        head = self.head()
-        width = Counter(len(row) for row in reversed(head)).most_common(1)[0][0]
-        for count, row in enumerate(head):
-            prose = len(row) == 1 < width and re.search(r"[^\W\d].* ", row[0])
-            if not (prose or row[0].startswith(("#", "%", "//"))):
+        """Skips the lines of prose at the top, which are not split into cells."""
+        width = self.width()
+        for count, row in enumerate(self.head()):
+            if not (len(row) == 1 < width and re.search(r"[^\W\d].* ", row[0])):
                 return self.after(count)
         return self
+
+    def without_comments(self, comments: bool | None) -> Table:
+        """Drops the rows that begin with `#` or `%`, unless that could be part of a label."""
+        first = self.column(0)
+        marked = first.str.contains(_COMMENT)
+        if comments is False or not marked.any():
+            return self
+        if comments is None:
+            whole = self.column(self.width() - 1) != ""
+            doubtful = first.str.contains(r"^[#%][^#%\s]") & whole
+            expected = "a comment or a row (pass comments=True or False to say which)"
+            self.require(~doubtful, first, expected)
+        if marked.all():
+            raise ValueError(f"{self.path} must hold a table, got only comments")
+        return replace(self, rows=self.rows.filter(~marked))
 
     def without_copies_of(self, header: list[str]) -> Table:
         """Drops the header where it is repeated, as in files that were joined."""
@@ -102,6 +121,9 @@ class Table:
                 self.require(~plain.str.contains(",", literal=True), cells, expected)
             grouped = commas.str.contains(r",\d{3}[,.]").any()
             decimal = "," if len(commas) and not grouped else "."
+            if decimal == ",":
+                expected = f'{what} (pass decimal="," if its point separates thousands)'
+                self.require(~plain.str.contains(r"^[^,]*\.[^,]*$"), cells, expected)
         group = "." if decimal == "," else ","
         thousands = rf"^[-+]?[1-9]\d{{0,2}}([{group} '\u00a0\u202f]\d{{3}})+([{decimal}]\d*)?$"
         if (has_groups := plain.str.contains(thousands)).any():
@@ -131,7 +153,7 @@ def _reader(text: str, separator: str, *, strict: bool) -> Iterable[list[str]]:
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _find_separator(text: str) -> str:
+def _find_separator(path: Path, text: str) -> str:
     """The separator that splits most of the first lines into the same number of cells."""
     lines = [line for line in text[:200_000].split("\n")[: 2 * _PREAMBLE] if line.strip()]
     sample = "\n".join(line[:100_000] for line in lines if not line.startswith(("#", "%")))
@@ -143,9 +165,20 @@ def _find_separator(text: str) -> str:
         return rows / 2 if separator == " " else rows
 
     try:
-        return max(_SEPARATORS, key=agreement)
+        best = max(_SEPARATORS, key=agreement)
+        rows = list(_reader(sample, best, strict=False))
     except csv.Error:
         return ","
+    spaced = all(any(" " in cell.strip() for cell in row) for row in rows)
+    edges = all(
+        re.fullmatch(r"\s*\S*[^\s,;|]\s+\S+\s+[-\d.,]+\s*", line) for line in sample.split("\n")
+    )
+    if best != " " and spaced and edges and '"' not in sample:
+        raise ValueError(
+            f"the lines of {path} could be split at {best!r} or at spaces. Pass separator={best!r} "
+            "or separator=' '"
+        )
+    return best
 
 
 def _split(path: Path, text: str, separator: str) -> pl.DataFrame:

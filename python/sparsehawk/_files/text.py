@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import unicodedata
 import warnings
 import zlib
 from pathlib import Path
@@ -46,6 +47,8 @@ def read(path: Path, encoding: str | None) -> str:
         raise ValueError(f"{path} is not text in the encoding tried: {error}") from None
     if "\0" in text:
         raise ValueError(f"{path} must be delimited text such as CSV, got binary data")
+    # Two ways to write one accent or one space must not make two labels.
+    text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

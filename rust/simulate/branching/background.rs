@@ -9,13 +9,17 @@ use super::family::Unborn;
 use crate::alias;
 use crate::error::Result;
 use crate::events::NO_PARENT;
-use crate::hawkes::{Baseline, Setup};
+use crate::hawkes::{Baseline, Drive, Setup};
 use crate::nodes::Nodes;
 use crate::random::{Stream, derive};
 use crate::rate::{Rate, Timeline};
+use crate::simulate::Shard;
 
 /// The expected number of events in a block.
 const BLOCK: f64 = 256.0;
+
+/// The parent of a candidate that was drawn at the model's [floor](crate::hawkes::Hawkes::floor).
+pub(super) const FLOOR: i64 = NO_PARENT + 1;
 
 /// Covers the rounding between a time and the cumulative rate there.
 const SLACK: f64 = 16.0 * f64::EPSILON;
@@ -32,6 +36,7 @@ struct Source {
     /// The rate of the whole source is this multiple of the timeline.
     scale: f64,
     spread: Spread,
+    parent: i64,
 }
 
 impl Source {
@@ -73,17 +78,22 @@ impl Source {
                 Spread::Evenly(nodes) => nodes.get(stream.below(nodes.count())),
                 Spread::ByWeight(table) => alias::pick(table, &mut stream) as u64,
             };
-            events.push(Unborn { time, node, parent: NO_PARENT, key });
+            events.push(Unborn { time, node, parent: self.parent, key });
         }
     }
 }
 
-/// The positive parts of the baseline and of the drives.
+/// The positive parts of the baseline and of the drives, and the floor of a nonlinear model.
 #[derive(Debug)]
-pub(crate) struct Background(Vec<Source>);
+pub(crate) struct Background {
+    sources: Vec<Source>,
+    pub floor: f64,
+    /// Only the blocks of this shard are drawn.
+    shard: Shard,
+}
 
 impl Background {
-    pub fn new(Setup { model, clock, .. }: &Setup) -> Result<Self> {
+    pub fn new(Setup { model, clock, .. }: &Setup, floor: f64, shard: Shard) -> Result<Self> {
         let (scale, spread) = match &model.baseline {
             Baseline::Uniform(rate) => {
                 (rate * model.n_nodes as f64, Spread::Evenly((0..model.n_nodes).into()))
@@ -95,30 +105,43 @@ impl Background {
                 (rates.iter().sum(), Spread::ByWeight(table))
             }
         };
-        let mut sources =
-            vec![Source { timeline: Timeline::new(&Rate::constant(1.0)?, *clock), scale, spread }];
-        sources.extend(model.drives.iter().map(|drive| Source {
-            timeline: Timeline::new(&drive.rate, *clock),
-            scale: drive.nodes.count() as f64,
-            spread: Spread::Evenly(drive.nodes.clone()),
-        }));
+        let one = Rate::constant(1.0)?;
+        let source = |rate, scale, spread, parent| Source {
+            timeline: Timeline::new(rate, *clock),
+            scale,
+            spread,
+            parent,
+        };
+        let mut sources = vec![source(&one, scale, spread, NO_PARENT)];
+        for Drive { rate, nodes } in &model.drives {
+            sources.push(source(
+                rate,
+                nodes.count() as f64,
+                Spread::Evenly(nodes.clone()),
+                NO_PARENT,
+            ));
+        }
+        sources.push(source(
+            &one,
+            floor * model.n_nodes as f64,
+            Spread::Evenly((0..model.n_nodes).into()),
+            FLOOR,
+        ));
         sources.retain(|source| source.scale > 0.0);
-        Ok(Self(sources))
+        Ok(Self { sources, floor, shard })
     }
 
     /// The time by which the busiest stream is expected to have had `count` events after `start`.
     pub(super) fn time_after(&self, start: f64, count: f64) -> f64 {
+        let count = count * self.shard.count as f64;
         let time = |s: &Source| s.timeline.time_of(s.timeline.mass(start) + count / s.scale);
-        self.0.iter().map(time).fold(f64::INFINITY, f64::min)
+        self.sources.iter().map(time).fold(f64::INFINITY, f64::min)
     }
 
     /// About how many events must be drawn to cover `span`.
     pub(super) fn expected(&self, span: &Range<f64>) -> f64 {
-        self.0
-            .iter()
-            .map(|source| source.masses(span))
-            .map(|masses| masses.end - masses.start)
-            .sum()
+        let masses = self.sources.iter().map(|source| source.masses(span));
+        masses.map(|masses| masses.end - masses.start).sum::<f64>() / self.shard.count as f64
     }
 
     /// Appends part number `part` of `parts` of the events in `(span.start, span.end]`.
@@ -130,16 +153,22 @@ impl Background {
         parts: usize,
         events: &mut Vec<Unborn>,
     ) -> Result<()> {
-        for (index, source) in self.0.iter().enumerate() {
+        for (index, source) in self.sources.iter().enumerate() {
             let masses = source.masses(span);
-            let first = (masses.start / BLOCK) as u64;
-            let count = ((masses.end / BLOCK) as u64 + 1).saturating_sub(first);
-            // Many small sources would otherwise all fall to the same part.
+            // The shard has every so many blocks. Adding the index shares small sources out too.
+            let Shard { index: shard, count: stride } = self.shard;
+            let (first, last) = ((masses.start / BLOCK) as u64, (masses.end / BLOCK) as u64);
+            let first = first + (shard + index as u64 + stride - first % stride) % stride;
+            let count = last.checked_sub(first).map_or(0, |more| more / stride + 1);
             let part = ((part + index) % parts) as u64;
-            for block in
-                first + count * part / parts as u64..first + count * (part + 1) / parts as u64
-            {
-                source.draw_block(derive(key, index as u64), block, span, &masses, events)?;
+            for step in count * part / parts as u64..count * (part + 1) / parts as u64 {
+                source.draw_block(
+                    derive(key, index as u64),
+                    first + step * stride,
+                    span,
+                    &masses,
+                    events,
+                )?;
             }
         }
         Ok(())

@@ -2,8 +2,10 @@
 
 use rand_distr::{Distribution, Poisson};
 
+use crate::error::Result;
 use crate::hawkes::{Coupling, Hawkes};
 use crate::random::{Stream, derive};
+use crate::state::{Cell, row};
 
 /// An event that has been drawn but has no id yet.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,6 +16,18 @@ pub(crate) struct Unborn {
     pub parent: i64,
     /// The key of all its randomness, which derives from that of its parent.
     pub key: u64,
+}
+
+impl Unborn {
+    pub fn to_row(&self) -> [Cell; 4] {
+        row![self.time, self.node, self.parent, self.key]
+    }
+
+    /// An event that is due after `now`.
+    pub fn from_row([time, node, parent, key]: [Cell; 4], now: f64, n_nodes: u64) -> Result<Self> {
+        let (time, node) = (time.time_from(now.next_up())?, node.index(n_nodes as usize)? as u64);
+        Ok(Self { time, node, parent: parent.integer()?, key: key.unsigned()? })
+    }
 }
 
 /// Draws offspring a generation at a time: first how many, then where and when.
@@ -41,7 +55,9 @@ impl Breeder {
         children: &mut Vec<Unborn>,
     ) -> bool {
         let most = children.len() + most.min(u32::MAX as usize);
-        for (index, coupling) in (0..).zip(&model.couplings) {
+        for (index, coupling) in
+            (0..).zip(&model.couplings).filter(|(_, coupling)| coupling.peak > 0.0)
+        {
             let Some(litter) = self.count(coupling, index, parents, most - children.len()) else {
                 return false;
             };

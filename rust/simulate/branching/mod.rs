@@ -1,188 +1,33 @@
 //! The branching method: every event draws its own offspring (Hawkes and Oakes, 1974).
 //!
-//! An event of a linear model has Poisson(total outgoing weight) children, each on an edge picked
-//! by weight, so its cost depends on neither degree nor node count. Time advances a slab at a time:
-//! lanes grow their families side by side, then the slab is sorted and given its ids. All
-//! randomness is keyed by lineage, so neither lanes nor slabs have any effect on the events.
+//! An event has Poisson(total excitatory weight) children, each on an edge picked by weight. In a
+//! [`linear`] model they are all events; in a nonlinear one they are [`thinned`]. All randomness is
+//! keyed by lineage, so neither threads nor the cutting of a run have any effect on the events.
 
 mod background;
 mod family;
 mod lane;
+mod linear;
 mod order;
+mod thinned;
 mod wheel;
 
-use std::ops::Range;
-use std::sync::Arc;
-
 pub(super) use background::Background;
-use family::{Breeder, Unborn};
-use lane::{Lane, Slab};
-use order::Order;
+pub(super) use linear::Linear;
+pub(super) use thinned::Thinned;
 
-use super::engine::{Engine, Goal, Work};
-use super::threads::{self, for_each};
-use crate::error::{Error, Result};
-use crate::events::Events;
-use crate::hawkes::Setup;
-use crate::random::derive;
+use crate::error::Error;
+use crate::state::Table;
 
-/// The events per lane in a full slab: about what the second-level cache holds.
-const SLAB: f64 = 5000.0;
+/// The offspring that are not yet due, as a checkpoint holds them.
+const OFFSPRING: Table<4> = Table("offspring", ["time", "node", "parent", "key"]);
 
-/// The events in the first slab, whose rate is unknown, and in slabs drawn by a single thread.
-const FIRST_SLAB: f64 = 4096.0;
-
-/// Ranks within a slab are 32-bit.
-const LARGEST_SLAB: f64 = 1e9;
-
-pub(super) struct Branching {
-    setup: Arc<Setup>,
-    background: Arc<Background>,
-    key: u64,
-    now: f64,
-    next_id: i64,
-    /// The length of time that the next slab should cover.
-    length: f64,
-    /// The events that a lane may draw in a slab, if the shortest slab needed more than usual.
-    stretch: f64,
-    lanes: Vec<Lane>,
-    order: Order,
-}
-
-impl Branching {
-    pub fn new(
-        setup: Arc<Setup>,
-        background: Arc<Background>,
-        key: u64,
-        lanes: usize,
-    ) -> Result<Self> {
-        let mut branching = Self {
-            background,
-            key: derive(key, 0),
-            now: 0.0,
-            next_id: setup.first_id(),
-            length: f64::INFINITY,
-            stretch: 0.0,
-            lanes: (0..lanes).map(|_| Lane::default()).collect(),
-            order: Order::default(),
-            setup,
-        };
-        branching.breed_history(derive(key, 1))?;
-        Ok(branching)
-    }
-
-    /// Queues the offspring that the history has after time 0. Those before are the history.
-    fn breed_history(&mut self, key: u64) -> Result<()> {
-        let (mut breeder, mut children) = (Breeder::default(), Vec::new());
-        for (index, spike) in self.setup.history.iter().enumerate() {
-            let (room, lane) = (self.room() as usize, index % self.lanes.len());
-            let parent = Unborn {
-                time: spike.time,
-                node: spike.node,
-                parent: 0,
-                key: derive(key, index as u64),
-            };
-            if !breeder.breed(&self.setup.model, &[parent], spike.id, room, &mut children) {
-                return Err(self.explosion());
-            }
-            self.lanes[lane].fresh.extend(children.drain(..).filter(|child| child.time > 0.0));
-        }
-        Ok(())
-    }
-
-    /// How many more offspring fit in memory, allowing for the copies made while they are filed.
-    fn room(&self) -> f64 {
-        let waiting: usize = self.lanes.iter().map(Lane::waiting).sum();
-        self.setup.memory / (2 * size_of::<Unborn>()) as f64 - waiting as f64
-    }
-
-    fn explosion(&self) -> Error {
-        let reason = "more events have been triggered than memory can hold".into();
-        Error::Explosion { time: self.setup.clock.time(self.now), reason }
-    }
-
-    /// Draws the events of `span`, or returns false if a lane would hold more than `capacity`.
-    fn grow(&mut self, span: &Range<f64>, horizon: f64, capacity: f64) -> Result<bool> {
-        let lanes = self.lanes.len();
-        if self.background.expected(span) > capacity * lanes as f64 {
-            return Ok(false);
-        }
-        let (model, background, key) = (&self.setup.model, &*self.background, self.key);
-        let slab = Slab {
-            model,
-            background,
-            key,
-            span: span.clone(),
-            horizon,
-            capacity: capacity as usize,
-            lanes,
-        };
-        let mut outcomes: Vec<Result<bool>> = (0..lanes).map(|_| Ok(false)).collect();
-        for_each(
-            self.lanes.iter_mut().zip(&mut outcomes).enumerate(),
-            |(number, (lane, outcome))| {
-                *outcome = lane.grow(&slab, number);
-            },
-        );
-        outcomes.into_iter().try_fold(true, |all, fits| Ok(fits? && all))
-    }
-
-    /// Sorts the slab that has been grown, appends it to `events` and moves to its end.
-    fn commit(&mut self, span: &Range<f64>, events: &mut Events) -> Result<()> {
-        let count: usize = self.lanes.iter().map(|lane| lane.events.len()).sum();
-        events.reserve(count, self.setup.ancestry)?;
-        self.order.sort(&self.lanes, span);
-        self.order.write(self.next_id, self.setup.ancestry, events);
-        for_each(self.lanes.iter_mut().enumerate(), |(number, lane)| {
-            let (first, rank) = (self.next_id, self.order.ranks(number));
-            lane.commit(span.end, |index| first + rank(index));
-        });
-        self.next_id += count as i64;
-        self.now = span.end;
-        Ok(())
-    }
-}
-
-impl Engine for Branching {
-    fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64> {
-        if self.now >= goal.until {
-            return Ok(goal.until);
-        }
-        let lanes = self.lanes.len() as f64;
-        let aim = if threads::in_pool() { SLAB * lanes } else { FIRST_SLAB };
-        let aim = aim.min(goal.wanted.map_or(aim, |wanted| wanted as f64 + 16.0));
-        let end = (self.now + self.length).min(self.background.time_after(self.now, aim));
-        let span = self.now..end.max(self.now.next_up()).min(goal.until);
-        let length = span.end - span.start;
-
-        let most = self.room().min(LARGEST_SLAB) / lanes;
-        let capacity =
-            (4.0 * (aim + self.setup.model.offspring_bound())).max(self.stretch).min(most).max(0.0);
-        let horizon = if goal.last { goal.until } else { f64::INFINITY };
-        if self.grow(&span, horizon, capacity)? {
-            let drawn: usize =
-                self.lanes.iter().map(|lane| lane.events.len() + lane.later.len() / 4).sum();
-            self.commit(&span, events)?;
-            if span.end < goal.until {
-                self.length = length * (aim / drawn as f64).min(4.0);
-            }
-            self.stretch /= 2.0;
-        } else if span.end > self.now.next_up() && most > aim {
-            self.length = length / 8.0;
-        } else if capacity < most {
-            self.stretch = 4.0 * capacity;
-        } else {
-            return Err(self.explosion());
-        }
-        Ok(self.now)
-    }
-
-    fn rest(&mut self) {
-        self.lanes.iter_mut().for_each(Lane::rest);
-        self.order = Order::default();
-    }
-
-    fn work(&self) -> Work {
-        Work { candidates: (self.next_id - self.setup.first_id()) as u64, updates: 0 }
+fn out_of_memory(time: f64) -> Error {
+    Error::Explosion {
+        time,
+        reason:
+            "more events have been triggered than memory can hold (method=\"local-graph\" does not \
+                  hold them before they are due)"
+                .into(),
     }
 }

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::Coupling;
+use crate::hawkes::Coupling;
 use crate::kernel::Shape;
 
 /// The origin moves every so many time constants. What is older than two moves is below rounding.
@@ -13,7 +13,7 @@ const EPOCH: f64 = 20.0;
 
 /// How far the kernels of one rate have faded since their origin.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Fade {
+pub(super) struct Fade {
     pub rate: f64,
     pub origin: f64,
     time: f64,

@@ -1,13 +1,18 @@
 //! A Hawkes network as a [`Process`]: the intensity of every node, kept up to date.
 
+mod inputs;
+mod saved;
+mod trace;
+
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
-use super::inputs::{Arrival, Inputs};
-use super::trace::{Fades, Outlook};
+use inputs::{Arrival, Inputs};
+use trace::{Fades, Outlook};
+
 use super::{Link, Setup, Spike};
-use crate::clock::{resolution, sum_rounded_up};
+use crate::clock::resolution;
 use crate::error::{Error, Result};
 use crate::events::NO_PARENT;
 use crate::memory::{filled, prefetch};
@@ -16,9 +21,7 @@ use crate::process::{OVERFLOW, Process};
 use crate::random::{Stream, derive};
 use crate::rate::{Position, Segment};
 use crate::scheduler::Time;
-
-/// Kernels must be this many floats long, or rounding their ends would change their mass.
-const FLOATS_PER_KERNEL: f64 = 1e4;
+use crate::state::{Reader, Writer};
 
 #[derive(Clone, Debug)]
 #[repr(C, align(64))]
@@ -50,7 +53,8 @@ pub(crate) struct Network<S> {
     parent_key: u64,
     /// The inputs of the node that `accept` last looked at, apart from earlier events.
     background: f64,
-    finest_kernel: f64,
+    /// The events of the history that have been taken in, until all have arrived.
+    replayed: Option<usize>,
     /// Inputs that can be delivered before memory is next measured.
     until_measured: usize,
 }
@@ -73,11 +77,7 @@ impl<S: Steps> Network<S> {
             changes: BinaryHeap::new(),
             parent_key,
             background: 0.0,
-            finest_kernel: model
-                .couplings
-                .iter()
-                .map(|c| c.kernel.time_scale())
-                .fold(f64::INFINITY, f64::min),
+            replayed: (!setup.history.is_empty()).then_some(0),
             until_measured: 0,
             setup: setup.clone(),
         };
@@ -86,22 +86,20 @@ impl<S: Steps> Network<S> {
                 let drives = &mut network.nodes[node].drives;
                 *drives = [drives, &[index as u32][..]].concat().into();
             }
-            let segment = setup.timelines[index].segment(Position(0));
-            network.segments.push((Position(0), segment));
-            network.schedule(segment.end, Change::Segment { drive: index });
         }
-        let mut affected = Vec::new();
-        for spike in setup.history.iter().map(Some).chain([None]) {
-            while network.next_change() <= spike.map_or(0.0, |spike| spike.time) {
-                network.change(&mut affected);
-            }
-            if let Some(&spike) = spike {
-                network.check_memory()?;
-                network.emit(spike, &mut affected);
-            }
-            affected.clear();
-        }
+        network.start_drives(0.0);
         Ok(network)
+    }
+
+    /// Puts each drive in the segment that it has at `now`, with nothing else scheduled.
+    fn start_drives(&mut self, now: f64) {
+        self.changes.clear();
+        self.segments.clear();
+        for drive in 0..self.setup.timelines.len() {
+            let position = self.setup.timelines[drive].position(now);
+            self.segments.push((position, self.setup.timelines[drive].segment(position)));
+            self.schedule(self.segments[drive].1.end, Change::Segment { drive });
+        }
     }
 
     fn schedule(&mut self, time: f64, change: Change) {
@@ -166,16 +164,6 @@ impl<S: Steps> Network<S> {
         }
         Ok(())
     }
-
-    /// The end of the dead time of `node`, such that no reported gap is shorter than it.
-    #[inline]
-    fn recovery(&self, node: usize) -> f64 {
-        let (refractory, clock) = (self.setup.model.response.refractory, self.setup.clock);
-        if refractory == 0.0 {
-            return f64::NEG_INFINITY;
-        }
-        clock.elapsed(sum_rounded_up(clock.time(self.nodes[node].last_fired), refractory))
-    }
 }
 
 #[inline(always)]
@@ -211,9 +199,23 @@ impl<S: Steps> Process for Network<S> {
         self.nodes.len()
     }
 
+    fn prepare(&mut self) -> Result<bool> {
+        let Some(replayed) = self.replayed else { return Ok(true) };
+        self.check_memory()?;
+        let (spike, mut affected) = (self.setup.history.get(replayed).copied(), Vec::new());
+        if self.next_change() <= spike.map_or(0.0, |spike| spike.time) {
+            self.change(&mut affected)?;
+        } else {
+            spike.inspect(|&spike| self.emit(spike, &mut affected));
+            self.replayed = spike.and(Some(replayed + 1));
+        }
+        Ok(false)
+    }
+
     #[inline(always)]
     fn envelope(&mut self, index: usize, now: f64) -> impl Iterator<Item = Piece> {
-        let (link, recovery) = (self.setup.model.response.link, self.recovery(index));
+        let (link, recovery) =
+            (self.setup.model.response.link, self.setup.recovery(self.nodes[index].last_fired));
         let node = &mut self.nodes[index];
         node.inputs.settle(now);
         let mut smooth = node.inputs.outlook(now, &mut self.fades);
@@ -242,13 +244,7 @@ impl<S: Steps> Process for Network<S> {
     #[inline]
     fn accept(&mut self, index: usize, candidate: Candidate, stream: &mut Stream) -> Result<bool> {
         let Candidate { time, bound } = candidate;
-        if resolution(time) * FLOATS_PER_KERNEL > self.finest_kernel {
-            return Err(Error::Resolution {
-                time: self.setup.clock.time(time),
-                resolution: resolution(time),
-                needed_by: format!("a kernel with a time scale of {:?}", self.finest_kernel),
-            });
-        }
+        self.setup.check_resolution(time)?;
         self.check_memory()?;
         let node = &mut self.nodes[index];
         node.inputs.prefetch();
@@ -285,8 +281,20 @@ impl<S: Steps> Process for Network<S> {
         self.changes.peek().map_or(f64::INFINITY, |Reverse((time, _))| time.get())
     }
 
-    fn change(&mut self, affected: &mut Vec<usize>) {
-        let Some(Reverse((time, change))) = self.changes.pop() else { return };
+    fn save(&self, writer: &mut Writer) {
+        self.write_state(writer);
+    }
+
+    fn load(&mut self, reader: &mut Reader, now: f64) -> Result<()> {
+        self.read_state(reader, now)
+    }
+
+    fn change(&mut self, affected: &mut Vec<usize>) -> Result<()> {
+        let Some(&Reverse((time, change))) = self.changes.peek() else { return Ok(()) };
+        if matches!(change, Change::Arrival { .. }) {
+            self.setup.check_resolution(time.get().max(0.0))?;
+        }
+        self.changes.pop();
         match change {
             Change::Arrival { id, coupling, node, sent } => {
                 self.deliver(Spike { time: sent.get(), node, id }, coupling, time.get(), affected);
@@ -299,5 +307,6 @@ impl<S: Steps> Process for Network<S> {
                 affected.extend(self.setup.model.drives[drive].nodes.iter());
             }
         }
+        Ok(())
     }
 }

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::Setup;
 use super::trace::{Fades, Outlook, Trace};
+use crate::hawkes::Setup;
 use crate::kernel::Shape;
 use crate::memory::prefetch;
 use crate::piecewise::{Step, Steps};

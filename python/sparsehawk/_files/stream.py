@@ -1,0 +1,120 @@
+"""Writing a run to a directory, and taking it up again after a crash.
+
+Each part holds all the events of one stretch of time, and the stretches follow on from each other.
+A checkpoint beside them may be older than the last part. The run then goes over that ground again,
+and compares its events with the parts instead of writing them.
+"""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from sparsehawk._errors import FormatError
+from sparsehawk._files import archive, checkpoints, models, parts
+from sparsehawk._runner import Runner
+
+_SECONDS_PER_PART = 30.0
+"""A slow run writes a part this often, so that a kill loses little."""
+
+_CHECKPOINT_SHARE = 0.05
+"""The share of the running time that checkpoints may take."""
+
+
+def write(
+    runner: Runner, directory: Path, until: float, part_size: int, checkpoint: bool, overwrite: bool
+) -> pl.LazyFrame:
+    run = checkpoints.identity(runner)
+    notes = parts.claim(directory, run, overwrite=overwrite)
+    _check_chain(runner, directory, notes)
+    parts.remove_unfinished(directory)
+    keeper = _Keeper(runner, directory, checkpoint and not models.functions_in(runner.model))
+    written = max((note["until"] for note in notes.values()), default=runner.returned)
+    keeper.skip_ahead(min(written, until))
+    for path, note in notes.items():
+        if runner.returned < min(note["until"], until):
+            _replay(runner, path, note, min(note["until"], until))
+
+    paths = list(notes)
+    if until > written or not paths:
+        keeper.save_if_due()
+        for time_reached in runner.batches(until, part_size, _SECONDS_PER_PART):
+            note = {
+                "run": run,
+                "seed": runner.settings.seed,
+                "after": runner.returned,
+                "until": time_reached,
+            }
+            paths.append(_name(directory, len(paths)))
+            with runner.handing_over(time_reached) as columns:
+                parts.write(paths[-1], runner.frame(columns), note, overwrite=False)
+            keeper.save_if_due()
+    keeper.save()
+    return (
+        parts.scan(paths).filter(pl.col("time") <= until) if until < written else parts.scan(paths)
+    )
+
+
+def _name(directory: Path, number: int) -> Path:
+    return directory / f"part-{number:07}.parquet"
+
+
+def _check_chain(runner: Runner, directory: Path, notes: dict[Path, dict[str, Any]]) -> None:
+    """Refuses to go on if the directory would be left with a gap."""
+    times: list[float] = []
+    for number, (path, note) in enumerate(notes.items()):
+        if path != _name(directory, number) or times[-1:] not in ([], [note["after"]]):
+            raise FormatError(
+                f"{_name(directory, number)} is missing. Restore it, or delete the parts after it "
+                f"and {parts.CHECKPOINT} to have them simulated again"
+            )
+        times += [note["after"], note["until"]]
+    if times and not times[0] <= runner.returned <= times[-1]:
+        raise ValueError(
+            f"{directory} holds the events in ({times[0]}, {times[-1]}], but this simulation goes "
+            f"on from {runner.returned}, which would leave a gap. Choose another directory"
+        )
+
+
+def _replay(runner: Runner, path: Path, note: dict[str, Any], until: float) -> None:
+    expected = parts.scan([path]).filter(pl.col("time").is_between(runner.returned, until, "right"))
+    runner.advance(until)
+    with runner.handing_over(until) as columns:
+        if not runner.frame(columns).equals(expected.collect()):
+            raise FormatError(
+                f"{path}, written by sparsehawk {note['written_by']}, differs from the events that "
+                "this run gives for the same times. Delete it and the parts after it to have them "
+                "simulated again"
+            )
+
+
+class _Keeper:
+    """Keeps the directory's checkpoint up to date."""
+
+    def __init__(self, runner: Runner, directory: Path, wanted: bool) -> None:
+        self._runner, self._path, self._wanted = runner, directory / parts.CHECKPOINT, wanted
+        self._saved_at: float | None = None
+        self._due = 0.0
+
+    def skip_ahead(self, limit: float) -> None:
+        """Jumps to the checkpoint if that saves going over old ground."""
+        runner = self._runner
+        if not self._path.exists() or runner.returned >= limit:
+            return
+        with archive.reading(self._path) as content:
+            if content["run"] == runner.identity and runner.returned < content["returned"] <= limit:
+                later = checkpoints.rebuild(content, runner.settings.threads, None)
+                runner.run, runner.returned = later.run, later.returned
+            self._saved_at = content["returned"] if content["run"] == runner.identity else None
+
+    def save_if_due(self) -> None:
+        if time.monotonic() >= self._due:
+            self.save()
+
+    def save(self) -> None:
+        if self._wanted and (self._saved_at is None or self._saved_at < self._runner.returned):
+            started = time.monotonic()
+            checkpoints.save(self._runner, self._path, overwrite=True)
+            self._saved_at = self._runner.returned
+            self._due = started + (time.monotonic() - started) / _CHECKPOINT_SHARE

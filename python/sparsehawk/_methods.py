@@ -1,0 +1,58 @@
+"""Which method runs a model."""
+
+import math
+
+import numpy as np
+
+from sparsehawk import _checks, _estimate, kernels, links
+from sparsehawk._hawkes import Hawkes
+from sparsehawk._rate import Rate
+
+METHODS = ("auto", "branching", "local-graph", "full-scan")
+
+# Rough costs in nanoseconds. Only their ratios matter.
+_REDRAW = 250.0
+_CANDIDATE = 200.0
+_SYNAPSE = 5.0
+_EDGE_TEST = 50.0
+
+
+def choose(model: Hawkes, method: str) -> str:
+    if _checks.choice("method", method, METHODS) != "auto":
+        return method
+    floor = model._core.floor
+    if model._core.is_linear or (floor is not None and _thinning_pays(model, floor)):
+        return "branching"
+    return "local-graph"
+
+
+def _thinning_pays(model: Hawkes, floor: float) -> bool:
+    """Whether rejected candidates cost less than redrawing every target of every event."""
+    n_nodes = model.n_nodes
+    inputs = [(model.baseline, n_nodes), *((rate, len(nodes)) for rate, nodes in model.drives)]
+    levels = [(_typical(rate), count / n_nodes) for rate, count in inputs]
+    baseline = sum(level * share for level, share in levels)
+    background = floor + sum(max(level, 0) * share for level, share in levels)
+    rate = _estimate.mean_field_rate(model, baseline)
+    if not rate:
+        return not background
+
+    local, thinned = _REDRAW, _CANDIDATE * background / rate
+    for graph, kernel, weight in model.couplings:
+        degree = graph._expected_edges / n_nodes
+        taps = len(kernel.edges) if isinstance(kernel, kernels.Piecewise) else 2
+        local += _REDRAW * degree
+        thinned += _SYNAPSE * degree * taps
+        thinned += _CANDIDATE * max(weight * graph._total_weight, 0) / n_nodes
+        # Events drawn at the floor look for their parent among all recent events.
+        at_floor = 1.0 if isinstance(model.link, links.Sigmoid) else floor / (floor + rate)
+        thinned += _EDGE_TEST * at_floor * n_nodes * rate * kernel._core.mean
+        if isinstance(kernel, kernels.Exponential):  # every sum is rescaled now and then
+            thinned += min(n_nodes, kernel.rate / (250 * rate))
+    return thinned < local or not math.isfinite(thinned)
+
+
+def _typical(rate: object) -> float:
+    if isinstance(rate, Rate):
+        return rate._upper if rate._function else float(rate.values.mean())
+    return float(np.mean(rate))  # type: ignore[call-overload]

@@ -1,0 +1,214 @@
+"""The core's run, and the bookkeeping of which events the caller has received."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import secrets
+import time
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import polars as pl
+from numpy.typing import NDArray
+
+from sparsehawk import _checks, _core, _frames, _memory, _methods, _nodes
+from sparsehawk._checks import shown
+from sparsehawk._counting import Tally
+from sparsehawk._errors import ExplosionError, StoppedEarlyWarning, TooLargeError
+from sparsehawk._hawkes import Hawkes
+from sparsehawk._nodes import Selection
+from sparsehawk._progress import Progress
+
+Columns: TypeAlias = dict[str, NDArray[Any]]
+
+STREAM_INSTEAD = (
+    "Use Simulation(model).write(directory, until) or .count(until, bin_width), which keep no "
+    "events in memory, or pass record or max_events."
+)
+
+_PAUSE_MILLISECONDS = 100
+"""The core hands back control this often, for Ctrl-C and the progress bar."""
+
+_cores = functools.cache(_core.available_threads)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `simulate`, checked, and which part of a larger run this is."""
+
+    seed: int
+    method: str
+    queue: str
+    start: float
+    burn_in: float
+    replicates: int | None
+    max_events: int | None
+    record: Selection | None
+    ancestry: bool
+    threads: int
+    progress: bool | None
+    first_replicate: int = 0
+    shard: tuple[int, int] = (0, 1)
+
+    @classmethod
+    def checked(cls, model: Hawkes, **given: Any) -> Settings:
+        if not isinstance(model, Hawkes):
+            raise TypeError(f"model must be a Hawkes or Poisson model, got {shown(model)}")
+
+        def optional(name: str, check: Any, *arguments: Any, **keywords: Any) -> Any:
+            return None if given[name] is None else check(name, given[name], *arguments, **keywords)
+
+        return cls(
+            seed=secrets.randbits(63) if given["seed"] is None else _checks.seed(given["seed"]),
+            method=_methods.choose(model, given["method"]),
+            queue=_checks.choice("queue", given["queue"], ("auto", "btree")),
+            start=_checks.finite("start", given["start"]),
+            burn_in=_checks.number("burn_in", given["burn_in"]),
+            replicates=optional("replicates", _checks.integer, least=1),
+            max_events=optional("max_events", _checks.integer),
+            record=optional("record", _nodes.select, model.n_nodes, model._labels),
+            ancestry=_checks.flag("ancestry", given["ancestry"]),
+            threads=min(
+                optional("threads", _checks.integer, least=1) or _cores(), max(_cores(), 16)
+            ),
+            progress=optional("progress", _checks.flag),
+        )
+
+
+class Runner:
+    """Every event is in the core until `handing_over` has passed it on for good."""
+
+    def __init__(
+        self,
+        model: Hawkes,
+        settings: Settings,
+        history: _frames.Record | None = None,
+        state: Columns | None = None,
+    ) -> None:
+        self.model, self.settings, self.history = model, settings, history
+        self.returned = settings.start
+        """The caller has all events up to this time."""
+        self.tally: Tally | None = None
+        """The counts of a call to `count` that has not finished."""
+        self.identity: str | None = None
+        self._may_go_on = True
+
+        limited = settings.max_events is not None
+        unstable = (not limited or settings.burn_in > 0) and model._is_unstable()
+        if unstable and not limited:
+            raise model._unstable(", or pass max_events to run it anyway")
+        options = vars(settings) | {
+            "history": history and tuple(history),
+            "replicates": settings.replicates or 1,
+            "limit_burn_in": unstable,
+            "record": None if settings.record is None else _nodes.to_core(settings.record),
+            "memory": _memory.limit(),
+        }
+        if state is None:
+            self.run = _core.Run(model._core, options)
+        else:
+            self.run = _core.Run.load(model._core, options, state)
+
+    def check_until(self, name: str, until: float) -> float:
+        until = _checks.finite(name, until)
+        if until < self.returned:
+            what = "start" if self.returned == self.settings.start else "the time reached"
+            raise ValueError(f"{name} must be at or after {what}, {self.returned}, got {until}")
+        return until
+
+    def end_at(self, end: float) -> None:
+        """Promises that the run will not go past `end`, nor on after an error."""
+        self.run.end_at(end)
+        self._may_go_on = False
+
+    def advance(self, until: float) -> None:
+        """Simulates up to `until`, leaving the events in the core."""
+        with Progress(self.settings.progress) as progress:
+            while not self._step(until, _checks.LARGEST_INTEGER, progress, until):
+                pass
+
+    def batches(self, until: float, size: int, seconds: float = math.inf) -> Iterator[float]:
+        """Simulates up to `until`, yielding times up to which the caller must take the events.
+
+        Each batch has about `size` events, or took about `seconds`. The last time is `until`.
+        """
+        length = math.inf
+        with Progress(self.settings.progress) as progress:
+            while True:
+                goal = min(until, max(self.returned + length, math.nextafter(self.returned, until)))
+                full, deadline = self.run.waiting + size, time.monotonic() + seconds
+                share, length = self.run.progress(goal), 2 * (goal - self.returned)
+                while not (done := self._step(goal, full, progress, until)):
+                    if self.run.waiting >= full or time.monotonic() > deadline:
+                        # Replicates run one after another, so only a nearer goal gets all there.
+                        length *= max(min(self.run.progress(goal) - share, 0.5), 1e-9) / 3
+                        break
+                if self.settings.replicates in (None, 1):
+                    length = math.inf
+                elif done and self.run.waiting > full - size / 2:
+                    length /= 2
+                reached = min(self.run.frontier, goal)
+                if reached > self.returned or reached == until:
+                    yield reached
+                if reached == until:
+                    return
+
+    def _step(self, goal: float, at_events: int, progress: Progress, until: float) -> bool:
+        try:
+            done = self.run.advance(goal, _PAUSE_MILLISECONDS, at_events)
+        except ExplosionError as error:
+            # The error gets a copy, so that a simulation which goes on has lost nothing.
+            columns: Columns = {}
+            try:
+                self.run.take(goal, columns)
+                error.events = self.frame(columns)
+            finally:
+                if self._may_go_on and columns:
+                    self.run.put_back(columns)
+            raise
+        except TooLargeError as error:
+            per_node = self.model._core.is_linear and self.settings.method != "branching"
+            advice = 'method="branching" stores nothing per node.' if per_node else ""
+            advice = STREAM_INSTEAD if "events" in str(error) else advice
+            raise TooLargeError(f"{error}. {advice}".strip()) from None
+        if progress.visible:
+            progress.show(self.run.progress(until), self.run.stats[0])
+        return done
+
+    @contextlib.contextmanager
+    def handing_over(self, until: float) -> Iterator[Columns]:
+        """The events up to `until`. If the block fails or is interrupted, the core keeps them."""
+        columns: Columns = {}
+        before = self.returned
+        try:
+            self.run.take(until, columns)
+            yield columns
+            self.returned = until
+        except BaseException:
+            self.returned = before
+            if columns:
+                self.run.put_back(columns)
+            raise
+
+    def frame(self, columns: Columns) -> pl.DataFrame:
+        replicated = self.settings.replicates is not None
+        return _frames.build(columns, self.model._labels, self.settings.ancestry, replicated)
+
+    def warn_if_cut_short(self, until: float, stacklevel: int) -> None:
+        if self.settings.max_events is not None and self.run.cut_short and self.run.time < until:
+            which = "the run"
+            if self.settings.replicates is not None:
+                which = (
+                    f"{self.run.cut_short} of {self.settings.replicates} replicates, the earliest"
+                )
+            if self.run.time < self.settings.start:
+                which += " during the burn-in,"
+            message = (
+                f"max_events={self.settings.max_events} stopped {which} at time "
+                f"{self.run.time:.12g}, before {until:.12g}"
+            )
+            warnings.warn(StoppedEarlyWarning(message), stacklevel=stacklevel + 1)

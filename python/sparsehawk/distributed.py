@@ -1,0 +1,219 @@
+"""Runs that are shared among the workers of a Dask cluster (`sparsehawk[distributed]`)."""
+
+import dataclasses
+import itertools
+import math
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from sparsehawk import _checks, _estimate
+from sparsehawk._checks import Seed, shown
+from sparsehawk._errors import SparsehawkError
+from sparsehawk._files import archive, atomic, checkpoints, parts
+from sparsehawk._hawkes import Hawkes
+from sparsehawk._runner import Runner, Settings
+
+__all__ = ["simulate"]
+
+_PART_SIZE = 2_000_000
+_EVENTS_PER_SHARD = 20_000_000
+_FEWEST_SHARDS, _MOST_SHARDS = 16, 10_000
+_MOST_REPLICATE_GROUPS = 256
+
+
+def simulate(
+    model: Hawkes,
+    end: float,
+    directory: str | os.PathLike[str],
+    *,
+    client: Any,
+    seed: "Seed | None" = None,
+    shards: int | None = None,
+    replicates: int | None = None,
+    start: float = 0.0,
+    burn_in: float = 0.0,
+    method: str = "auto",
+    record: Any = None,
+    ancestry: bool = True,
+    overwrite: bool = False,
+) -> pl.LazyFrame:
+    """Simulates on a cluster. Each worker writes its own Parquet files.
+
+    A linear model is a sum of independent families, so its background is cut into shards that need
+    no communication. Together they have exactly the events that `sparsehawk.simulate` gives for the
+    seed. Rows are in time order only within a shard, and event k of shard s has the id
+    `k * shards + s`. Other models are distributed by replicate.
+
+    Calling it again with the same arguments finishes an interrupted run.
+
+    Parameters
+    ----------
+    directory
+        Where the files go. Every worker and the caller must see it under the same path.
+    client
+        A `dask.distributed.Client`.
+    shards
+        The number of pieces of each replicate. The default depends on the size of the run but not
+        on the cluster: at least 16 for a single run of a linear model.
+    overwrite
+        Whether to replace the results of another run in `directory`.
+    model, end, seed, replicates, start, burn_in, method, record, ancestry
+        As in `sparsehawk.simulate`.
+
+    Returns
+    -------
+    A lazy frame of all the events.
+    """
+    dask = _import_dask()
+    if not isinstance(client, dask.Client):
+        raise TypeError(f"client must be a dask.distributed.Client, got {shown(client)}")
+    folder = atomic.as_path("directory", directory).absolute()
+    settings = Settings.checked(
+        model,
+        seed=seed,
+        method=method,
+        queue="auto",
+        start=start,
+        burn_in=burn_in,
+        replicates=replicates,
+        max_events=None,
+        record=record,
+        ancestry=ancestry,
+        threads=1,
+        progress=False,
+    )
+    whole = Runner(model, dataclasses.replace(settings, replicates=None))
+    end = whole.check_until("end", end)
+    shards = _count_shards(model, settings, end, shards)
+    run = archive.digest([checkpoints.identity(whole), end, shards, settings.replicates])
+    notes = parts.claim(folder, run, overwrite=_checks.flag("overwrite", overwrite))
+
+    count = settings.replicates or 1
+    step = math.ceil(count / max(1, _MOST_REPLICATE_GROUPS // shards))
+    groups = [range(first, min(first + step, count)) for first in range(0, count, step)]
+    tasks = [
+        _Task(folder, run, number, dataclasses.replace(settings, shard=(shard, shards)), group, end)
+        for number, (group, shard) in enumerate(itertools.product(groups, range(shards)))
+    ]
+    # As the result of a task the model is sent once, and sent again if its workers are lost.
+    shared = client.submit(_identity, model, pure=False)
+    futures = [
+        client.submit(task.write, shared, pure=False) for task in tasks if not task.files(notes)
+    ]
+    try:
+        client.gather(futures)
+    finally:
+        client.cancel([shared, *futures])
+
+    notes = parts.claim(folder, run, overwrite=False)
+    if not all(files := [task.files(notes) for task in tasks]):
+        raise SparsehawkError(
+            f"the workers have finished, but not all their files are in {folder}. It must be on a "
+            "file system that the workers and the caller share"
+        )
+    parts.remove_unfinished(folder)
+    return parts.scan([path for paths in files for path in paths])
+
+
+def _import_dask() -> Any:
+    try:
+        import distributed
+    except ImportError as error:
+        raise ImportError(
+            'sparsehawk.distributed needs Dask. Install it with: pip install "dask[distributed]"'
+        ) from error
+    return distributed
+
+
+def _identity(model: Hawkes) -> Hawkes:
+    return model
+
+
+def _count_shards(model: Hawkes, settings: Settings, end: float, shards: int | None) -> int:
+    if shards is not None:
+        shards = _checks.integer("shards", shards, least=1)
+        if shards > _MOST_SHARDS:
+            raise ValueError(f"shards must be at most {_MOST_SHARDS}, got {shards}")
+    if model._core.is_linear and settings.method == "branching":
+        events = _estimate.fewest_events(model, settings.start, end, None, math.inf)
+        fewest = math.ceil(_FEWEST_SHARDS / (settings.replicates or 1))
+        return shards or max(fewest, math.ceil(min(events / _EVENTS_PER_SHARD, _MOST_SHARDS)))
+    reason = f"method={settings.method!r} does not keep families apart"
+    if not model._core.is_linear:
+        reason = "under a link, a refractory time or a reset, families of events affect each other"
+    if shards not in (None, 1):
+        raise ValueError(
+            f"shards must be 1 here, got {shards}: {reason}. Pass replicates=... to distribute "
+            "independent runs instead"
+        )
+    if shards is None and settings.replicates is None:
+        message = f"the whole run goes to one worker: {reason}. Only replicates can be distributed"
+        warnings.warn(message, stacklevel=3)
+    return 1
+
+
+@dataclasses.dataclass(frozen=True)
+class _Task:
+    """One shard of some replicates. Its files are the same however often and wherever it runs."""
+
+    directory: Path
+    run: str
+    number: int
+    settings: Settings
+    replicates: range
+    end: float
+
+    def _path(self, part: int) -> Path:
+        return self.directory / f"task-{self.number:05}-part-{part:05}.parquet"
+
+    def files(self, notes: dict[Path, dict[str, Any]]) -> list[Path]:
+        """Its files among `notes`, or none if they are not all there."""
+        paths = list(itertools.takewhile(notes.__contains__, map(self._path, itertools.count())))
+        return paths if paths and notes[paths[-1]]["last"] else []
+
+    def write(self, model: Hawkes) -> None:
+        self.directory.mkdir(parents=True, exist_ok=True)
+        held: list[pl.DataFrame] = []
+        part = rows = 0
+        for frame in self._frames(model):
+            held.append(frame)
+            rows += len(frame)
+            while rows > _PART_SIZE:
+                events = pl.concat(held)
+                self._write_part(part, events[:_PART_SIZE], last=False)
+                held, part, rows = [events[_PART_SIZE:]], part + 1, rows - _PART_SIZE
+        self._write_part(part, pl.concat(held), last=True)
+
+    def _write_part(self, part: int, events: pl.DataFrame, *, last: bool) -> None:
+        shard, shards = self.settings.shard
+        note = {
+            "run": self.run,
+            "seed": self.settings.seed,
+            "shard": shard,
+            "shards": shards,
+            "last": last,
+        }
+        parts.write(self._path(part), events.rechunk(), note, overwrite=True)
+
+    def _frames(self, model: Hawkes) -> Iterator[pl.DataFrame]:
+        shard, shards = self.settings.shard
+        ids = pl.col("id", "parent") if self.settings.ancestry else pl.col("id")
+        for replicate in self.replicates:
+            runner = Runner(
+                model,
+                dataclasses.replace(self.settings, replicates=None, first_replicate=replicate),
+            )
+            runner.end_at(self.end)
+            for time in runner.batches(self.end, _PART_SIZE // 4):
+                with runner.handing_over(time) as columns:
+                    frame = runner.frame(columns)
+                if shards > 1:
+                    frame = frame.with_columns(ids * shards + shard)
+                if self.settings.replicates is not None:
+                    frame = frame.with_columns(replicate=pl.lit(replicate, pl.Int64))
+                yield frame

@@ -1,0 +1,74 @@
+//! What can be said of a model's intensities before it runs.
+
+use super::{Baseline, Hawkes, Link};
+use crate::kernel::Shape;
+
+impl Hawkes {
+    /// No event has more offspring than this on average, so it bounds the spectral radius.
+    pub fn offspring_bound(&self) -> f64 {
+        self.couplings.iter().map(|coupling| coupling.most_out).sum()
+    }
+
+    /// Bounds on the baseline and drives of any node at any time.
+    fn baseline_range(&self) -> (f64, f64) {
+        let values = match &self.baseline {
+            Baseline::Uniform(value) => std::slice::from_ref(value),
+            Baseline::ByNode(values) => values,
+        };
+        let widen = |(low, high): (f64, f64), &value: &f64| (low.min(value), high.max(value));
+        let mut range = values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen);
+        for drive in &self.drives {
+            let ((low, high), everywhere) =
+                (drive.rate.range(), drive.nodes.count() == self.n_nodes);
+            range.0 += if everywhere { low } else { low.min(0.0) };
+            range.1 += if everywhere { high } else { high.max(0.0) };
+        }
+        range
+    }
+
+    /// The most by which an intensity exceeds its excitation plus the positive part of its
+    /// baseline. The exponential link has no such bound.
+    pub fn floor(&self) -> Option<f64> {
+        let least = self.baseline_range().0.max(0.0);
+        match self.response.link {
+            Link::Linear | Link::Relu => Some(0.0),
+            Link::Softplus { scale } => Some(scale * (-least / scale).exp().ln_1p()),
+            Link::Sigmoid { maximum } => Some((maximum - least).max(0.0)),
+            Link::Exp => None,
+        }
+    }
+
+    /// The age from which an event is too faint to be drawn as a parent.
+    pub(crate) fn parent_horizon(&self) -> f64 {
+        // Beside a positive baseline an exponential falls below rounding; alone, it must underflow.
+        let least = self.baseline_range().0.max(0.0);
+        let horizon = |coupling: &super::Coupling| match coupling.kernel.shape() {
+            Shape::Exponential { rate } => {
+                coupling.kernel.delay()
+                    + (60.0 + (coupling.peak / least).ln().max(0.0)).min(750.0) / rate
+            }
+            Shape::Histogram(_) => coupling.kernel.support(),
+        };
+        self.couplings
+            .iter()
+            .filter(|coupling| coupling.peak > 0.0)
+            .map(horizon)
+            .fold(0.0, f64::max)
+    }
+
+    /// A total rate that only runaway excitation explains: a hundred times what the baselines give,
+    /// and an event from every node in every kernel. It is infinite if activity cannot run away.
+    pub(crate) fn suspicious_rate(&self) -> f64 {
+        let exciting = self.couplings.iter().filter(|coupling| coupling.peak > 0.0);
+        let bounded = match self.response.link {
+            _ if self.is_linear() || self.response.refractory > 0.0 => true,
+            Link::Sigmoid { .. } => true,
+            Link::Exp => false,
+            _ => exciting.clone().map(|coupling| coupling.most_out).sum::<f64>() < 1.0,
+        };
+        let slowest = exciting.map(|coupling| coupling.kernel.mean()).fold(0.0, f64::max);
+        let by_node =
+            (100.0 * self.response.link.apply(self.baseline_range().1)).max(1.0 / slowest);
+        if bounded { f64::INFINITY } else { by_node * self.n_nodes as f64 }
+    }
+}

@@ -1,0 +1,112 @@
+//! The state of a [`Network`] in a checkpoint: the input of each node, and the spikes in transit.
+
+use std::cmp::Reverse;
+
+use super::inputs::Arrival;
+use super::trace::Trace;
+use super::{Change, Network};
+use crate::error::Result;
+use crate::hawkes::LAST_FIRED;
+use crate::piecewise::{Step, Steps};
+use crate::scheduler::Time;
+use crate::state::{Reader, Table, Writer, damaged, row};
+
+const IN_TRANSIT: Table<4> = Table("in_transit", ["time", "node", "id", "coupling"]);
+const LEVELS: Table<3> = Table("levels", ["node", "height", "pulses"]);
+const STEPS: Table<4> = Table("steps", ["node", "time", "height", "pulses"]);
+const PULSES: Table<5> = Table("pulses", ["node", "time", "id", "weight", "coupling"]);
+const TRACES: Table<5> = Table("traces", ["node", "rate", "time", "input", "parents"]);
+const TRACE_PARENTS: Table<2> = Table("trace_parents", ["id", "excitation"]);
+
+impl<S: Steps> Network<S> {
+    pub(super) fn write_state(&self, writer: &mut Writer) {
+        let in_transit = self.changes.iter().filter_map(|Reverse((_, change))| match *change {
+            Change::Arrival { id, coupling, node, sent } => {
+                Some(row![sent.get(), node, id, coupling])
+            }
+            Change::Segment { .. } => None,
+        });
+        writer.put(&IN_TRANSIT, in_transit);
+        let fired = self.nodes.iter().map(|node| node.last_fired).enumerate();
+        writer.put(
+            &LAST_FIRED,
+            fired.filter(|fired| fired.1.is_finite()).map(|(node, time)| row![node, time]),
+        );
+
+        let inputs = || self.nodes.iter().map(|node| &node.inputs).enumerate();
+        let raised = inputs().filter(|(_, inputs)| inputs.level != Step::default());
+        writer.put(
+            &LEVELS,
+            raised.map(|(node, inputs)| row![node, inputs.level.height, inputs.level.pulses]),
+        );
+        let steps = inputs().flat_map(|(node, inputs)| {
+            inputs.steps.iter().map(move |(time, step)| row![node, time, step.height, step.pulses])
+        });
+        writer.put(&STEPS, steps);
+        let pulses = inputs().flat_map(|(node, inputs)| {
+            inputs
+                .pulses
+                .iter()
+                .map(move |pulse| row![node, pulse.time, pulse.id, pulse.weight, pulse.coupling])
+        });
+        writer.put(&PULSES, pulses);
+        let traces = || {
+            inputs().flat_map(|(node, inputs)| inputs.traces.iter().map(move |trace| (node, trace)))
+        };
+        let rate = |trace: &Trace| self.fades.by_channel[trace.channel].rate;
+        writer.put(
+            &TRACES,
+            traces().map(|(node, t)| row![node, rate(t), t.origin, t.net, t.parents.len()]),
+        );
+        let parents = traces().flat_map(|(_, trace)| &trace.parents);
+        writer.put(&TRACE_PARENTS, parents.map(|&(id, excitation)| row![id, excitation]));
+    }
+
+    /// Takes a network that has had no event to its state at `now`.
+    pub(super) fn read_state(&mut self, reader: &mut Reader, now: f64) -> Result<()> {
+        let (n_nodes, couplings) = (self.nodes.len(), self.setup.model.couplings.len());
+        self.start_drives(now);
+        for [sent, node, id, coupling] in reader.rows(&IN_TRANSIT)? {
+            let (sent, node, coupling) =
+                (sent.float()?, node.index(n_nodes)? as u64, coupling.index(couplings)?);
+            let time = sent + self.setup.model.couplings[coupling].kernel.delay();
+            self.schedule(
+                time.max(now),
+                Change::Arrival { id: id.integer()?, coupling, node, sent: Time::new(sent) },
+            );
+        }
+        for [node, time] in reader.rows(&LAST_FIRED)? {
+            self.nodes[node.index(n_nodes)?].last_fired = time.float()?;
+        }
+        for [node, height, pulses] in reader.rows(&LEVELS)? {
+            self.nodes[node.index(n_nodes)?].inputs.level =
+                Step { height: height.float()?, pulses: pulses.integer()? };
+        }
+        for [node, time, height, pulses] in reader.rows(&STEPS)? {
+            let step = Step { height: height.float()?, pulses: pulses.integer()? };
+            self.nodes[node.index(n_nodes)?].inputs.steps.insert(time.float()?, step);
+        }
+        for [node, time, id, weight, coupling] in reader.rows(&PULSES)? {
+            let (time, id, weight) = (time.float()?, id.integer()?, weight.float()?);
+            let pulse = Arrival { time, id, weight, coupling: coupling.index(couplings)? };
+            self.nodes[node.index(n_nodes)?].inputs.pulses.push_back(pulse);
+        }
+        let mut parents = reader
+            .rows(&TRACE_PARENTS)?
+            .map(|[id, excitation]| Ok((id.integer()?, excitation.float()?)));
+        for [node, rate, origin, net, count] in reader.rows(&TRACES)? {
+            let rate = rate.float()?;
+            let channel = self.fades.by_channel.iter().position(|fade| fade.rate == rate);
+            self.nodes[node.index(n_nodes)?].inputs.traces.push(Trace {
+                channel: channel.ok_or_else(|| damaged(format_args!("a trace of rate {rate}")))?,
+                origin: origin.float()?,
+                net: net.float()?,
+                parents: parents
+                    .by_ref()
+                    .take(count.unsigned()? as usize)
+                    .collect::<Result<_>>()?,
+            });
+        }
+        Ok(())
+    }
+}

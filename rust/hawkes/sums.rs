@@ -1,0 +1,326 @@
+//! The excitation and inhibition of every node, in flat arrays that cost one addition a synapse.
+//!
+//! Nothing is kept by synapse, and nothing is rescheduled. Spikes wait in one log, and reach their
+//! targets only when an input is next asked for.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::{Coupling, LAST_FIRED, Setup, Spike};
+use crate::error::{Error, Result};
+use crate::kernel::Shape;
+use crate::memory::filled;
+use crate::piecewise::Step;
+use crate::state::{Reader, Table, Writer, damaged, row};
+
+/// The origin of exponential sums moves after this many time constants, long before they overflow.
+const EPOCH: f64 = 250.0;
+
+const RECENT: Table<3> = Table("recent", ["time", "node", "id"]);
+const SUMS_AT: Table<2> = Table("sums_at", ["time", "unsent"]);
+const PULSE_SUMS: Table<4> = Table("pulse_sums", ["node", "inhibitory", "height", "pulses"]);
+const DECAYS: Table<3> = Table("decays", ["rate", "time", "nodes"]);
+const DECAY_SUMS: Table<3> = Table("decay_sums", ["node", "excitation", "inhibition"]);
+
+/// Excitation and then inhibition, both positive, by node.
+type BySign<T> = [Vec<T>; 2];
+
+/// The inputs through exponential kernels of one rate, as they would be at `origin`.
+struct Decay {
+    rate: f64,
+    origin: f64,
+    sums: BySign<f64>,
+}
+
+/// A time after each spike at which a coupling changes the input of its targets.
+struct Tap {
+    coupling: usize,
+    lag: f64,
+    effect: Effect,
+    /// The number of spikes, from the start of the log, that have passed it.
+    passed: usize,
+}
+
+#[derive(Clone, Copy)]
+enum Effect {
+    Jump { decay: usize },
+    Step(Step),
+}
+
+pub(crate) struct Sums {
+    setup: Arc<Setup>,
+    log: VecDeque<Spike>,
+    /// How long a spike must stay in the log to be found as a parent.
+    memory: f64,
+    taps: Vec<Tap>,
+    /// The time that the sums have been brought up to.
+    now: f64,
+    decays: Vec<Decay>,
+    /// Empty if no kernel is piecewise constant.
+    pulses: BySign<Step>,
+    /// Empty unless nodes are refractory or reset.
+    pub last_fired: Vec<f64>,
+}
+
+impl Sums {
+    /// Sums of nothing. Parents can be sought as far back as `memory`.
+    pub fn new(setup: Arc<Setup>, memory: f64) -> Result<Self> {
+        let (model, mut taps, mut rates) = (&setup.model, Vec::new(), Vec::new());
+        for (coupling, Coupling { kernel, .. }) in model.couplings.iter().enumerate() {
+            let mut tap = |lag, effect| taps.push(Tap { coupling, lag, effect, passed: 0 });
+            match kernel.shape() {
+                Shape::Histogram(histogram) => {
+                    let steps = histogram
+                        .steps(kernel.delay(), 1.0)
+                        .filter(|step| step.1 != Step::default());
+                    steps.for_each(|(lag, step)| tap(lag, Effect::Step(step)));
+                }
+                Shape::Exponential { rate } => {
+                    let decay = rates.iter().take_while(|&known| known != rate).count();
+                    rates.extend((decay == rates.len()).then_some(*rate));
+                    tap(kernel.delay(), Effect::Jump { decay });
+                }
+            }
+        }
+        let n_nodes = model.n_nodes as usize;
+        let pulsed =
+            if taps.iter().any(|tap| matches!(tap.effect, Effect::Step(_))) { n_nodes } else { 0 };
+        let watched =
+            if model.response.reset || model.response.refractory > 0.0 { n_nodes } else { 0 };
+        let what = format!("keeping the input of each of {n_nodes} nodes");
+        let bytes = 16.0 * n_nodes as f64 * rates.len() as f64
+            + 32.0 * pulsed as f64
+            + 16.0 * watched as f64;
+        if bytes > setup.memory {
+            return Err(Error::TooLarge { what, bytes });
+        }
+        let decay = |rate| {
+            Ok(Decay {
+                rate,
+                origin: 0.0,
+                sums: [filled(0.0, n_nodes, &what)?, filled(0.0, n_nodes, &what)?],
+            })
+        };
+        Ok(Self {
+            log: VecDeque::new(),
+            memory,
+            taps,
+            now: f64::NEG_INFINITY,
+            decays: rates.into_iter().map(decay).collect::<Result<_>>()?,
+            pulses: [
+                filled(Step::default(), pulsed, &what)?,
+                filled(Step::default(), pulsed, &what)?,
+            ],
+            last_fired: filled(f64::NEG_INFINITY, watched, &what)?,
+            setup,
+        })
+    }
+
+    /// The memory that the log takes.
+    pub fn log_bytes(&self) -> usize {
+        self.log.capacity() * size_of::<Spike>()
+    }
+
+    /// Delivers what has arrived by `now`, or stops after about `budget` synapses.
+    /// Returns whether it finished, and the synapses done.
+    pub fn catch_up(&mut self, now: f64, budget: u64) -> (bool, u64) {
+        for decay in
+            self.decays.iter_mut().filter(|decay| decay.rate * (now - decay.origin) > EPOCH)
+        {
+            let scale = (decay.rate * (decay.origin - now)).exp();
+            decay.sums.iter_mut().flatten().for_each(|sum| *sum *= scale);
+            decay.origin = now;
+        }
+        let mut done = 0;
+        for index in 0..self.taps.len() {
+            while let Some(&spike) = self
+                .log
+                .get(self.taps[index].passed)
+                .filter(|s| s.time + self.taps[index].lag <= now)
+            {
+                if done >= budget {
+                    return (false, done);
+                }
+                done += self.deliver(spike, index);
+                self.taps[index].passed += 1;
+            }
+        }
+        self.now = now;
+        let passed = self.taps.iter().map(|tap| tap.passed).min().unwrap_or(self.log.len());
+        let old = self
+            .log
+            .iter()
+            .take(passed)
+            .take_while(|spike| spike.time + self.memory <= now)
+            .count();
+        self.log.drain(..old);
+        self.taps.iter_mut().for_each(|tap| tap.passed -= old);
+        (true, done)
+    }
+
+    fn deliver(&mut self, spike: Spike, tap: usize) -> u64 {
+        let Tap { coupling, lag, effect, .. } = self.taps[tap];
+        let coupling = &self.setup.model.couplings[coupling];
+        let degree = coupling.graph.degree(spike.node);
+        let resets = self.setup.model.response.reset.then_some(&self.last_fired[..]);
+        match effect {
+            _ if degree == 0 => {}
+            Effect::Jump { decay } => {
+                let Decay { rate, origin, sums } = &mut self.decays[decay];
+                let height = *rate * (*rate * (spike.time + lag - *origin)).exp();
+                spread(coupling, spike, resets, sums, |sum, weight| *sum += weight * height);
+            }
+            Effect::Step(step) => {
+                spread(coupling, spike, resets, &mut self.pulses, |level, weight| {
+                    Step { height: weight * step.height, ..step }.apply_to(level);
+                })
+            }
+        }
+        degree
+    }
+
+    /// The excitation and the inhibition of `node`, at the time that the sums have caught up with.
+    #[inline]
+    pub fn of(&self, node: usize) -> [f64; 2] {
+        let mut totals = [0, 1]
+            .map(|sign| self.pulses[sign].get(node).map_or(0.0, |level| level.height.max(0.0)));
+        for decay in &self.decays {
+            let scale = (decay.rate * (decay.origin - self.now)).exp();
+            totals = [0, 1].map(|sign| totals[sign] + decay.sums[sign][node] * scale);
+        }
+        totals
+    }
+
+    /// Takes in an event. Its node forgets what it has received, if it resets.
+    pub fn fire(&mut self, spike: Spike) {
+        let node = spike.node as usize;
+        if let Some(last_fired) = self.last_fired.get_mut(node) {
+            *last_fired = spike.time;
+        }
+        if self.setup.model.response.reset {
+            self.decays
+                .iter_mut()
+                .flat_map(|decay| &mut decay.sums)
+                .for_each(|sums| sums[node] = 0.0);
+            self.pulses
+                .iter_mut()
+                .filter_map(|levels| levels.get_mut(node))
+                .for_each(|level| *level = Step::default());
+        }
+        self.log.push_back(spike);
+    }
+
+    /// The event at which the excitation of `node`, added up from the latest event back, passes `amount`.
+    pub fn parent(&self, node: usize, mut amount: f64) -> Option<i64> {
+        let (model, mut parent) = (&self.setup.model, None);
+        for spike in self.log.iter().rev() {
+            if model.response.reset && spike.is_forgotten(node, self.last_fired[node]) {
+                continue;
+            }
+            for Coupling { graph, kernel, weight, .. } in
+                model.couplings.iter().filter(|coupling| coupling.peak > 0.0)
+            {
+                let Some(edge) = graph.edge(spike.node, node as u64) else { continue };
+                let part = weight * edge * kernel.density(self.now - spike.time);
+                // If rounding leaves a little over, the last event that contributes takes it.
+                if part > 0.0 && spike.time < self.now {
+                    (parent, amount) = (Some(spike.id), amount - part);
+                }
+            }
+            if amount < 0.0 {
+                break;
+            }
+        }
+        parent
+    }
+
+    pub fn save(&self, writer: &mut Writer) {
+        // Spikes since the sums last caught up have passed no tap, even one with no lag.
+        let unsent = self.log.len() - self.taps.iter().map(|tap| tap.passed).max().unwrap_or(0);
+        writer.put(&SUMS_AT, [row![self.now, unsent]]);
+        writer.put(&RECENT, self.log.iter().map(|spike| row![spike.time, spike.node, spike.id]));
+        let fired = self.last_fired.iter().enumerate().filter(|fired| fired.1.is_finite());
+        writer.put(&LAST_FIRED, fired.map(|(node, &time)| row![node, time]));
+        for (sign, levels) in self.pulses.iter().enumerate() {
+            let raised = levels.iter().enumerate().filter(|level| *level.1 != Step::default());
+            writer.put(
+                &PULSE_SUMS,
+                raised.map(|(node, level)| row![node, sign, level.height, level.pulses]),
+            );
+        }
+        for Decay { rate, origin, sums: [excitation, inhibition] } in &self.decays {
+            let reached =
+                (0..excitation.len()).filter(|&node| excitation[node] + inhibition[node] > 0.0);
+            writer.put(&DECAYS, [row![*rate, *origin, reached.clone().count()]]);
+            writer.put(
+                &DECAY_SUMS,
+                reached.map(|node| row![node, excitation[node], inhibition[node]]),
+            );
+        }
+    }
+
+    /// Takes sums of nothing to their saved state.
+    pub fn load(&mut self, reader: &mut Reader) -> Result<()> {
+        let n_nodes = self.setup.model.n_nodes as usize;
+        let [now, unsent] = reader.only(&SUMS_AT)?;
+        self.now = now.float()?;
+        for [time, node, id] in reader.rows(&RECENT)? {
+            self.log.push_back(Spike {
+                time: time.float()?,
+                node: node.index(n_nodes)? as u64,
+                id: id.integer()?,
+            });
+        }
+        let sent = self.log.len() - unsent.index(self.log.len() + 1)?;
+        for tap in &mut self.taps {
+            tap.passed =
+                self.log.partition_point(|spike| spike.time + tap.lag <= self.now).min(sent);
+        }
+        for [node, time] in reader.rows(&LAST_FIRED)? {
+            let node = node.index(self.last_fired.len())?;
+            self.last_fired[node] = time.float()?;
+        }
+        for [node, sign, height, pulses] in reader.rows(&PULSE_SUMS)? {
+            let (node, sign) = (node.index(self.pulses[0].len())?, sign.index(2)?);
+            self.pulses[sign][node] = Step { height: height.float()?, pulses: pulses.integer()? };
+        }
+        let mut sums = reader.rows(&DECAY_SUMS)?;
+        for [rate, origin, count] in reader.rows(&DECAYS)? {
+            let rate = rate.float()?;
+            let decay = self.decays.iter_mut().find(|decay| decay.rate == rate);
+            let decay = decay.ok_or_else(|| damaged(format_args!("a decay of rate {rate}")))?;
+            decay.origin = origin.float()?;
+            for [node, excitation, inhibition] in sums.by_ref().take(count.unsigned()? as usize) {
+                let node = node.index(n_nodes)?;
+                (decay.sums[0][node], decay.sums[1][node]) =
+                    (excitation.float()?, inhibition.float()?);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Calls `add` with the sum of the right sign and the absolute weight, for each child of `spike`.
+#[inline(always)]
+fn spread<T>(
+    coupling: &Coupling,
+    spike: Spike,
+    resets: Option<&[f64]>,
+    sums: &mut BySign<T>,
+    add: impl Fn(&mut T, f64),
+) {
+    let Coupling { graph, weight, .. } = coupling;
+    if resets.is_none() && graph.is_unweighted() && *weight != 0.0 {
+        // The usual case, with nothing left to decide at a synapse.
+        let (sums, weight) = (&mut sums[usize::from(*weight < 0.0)][..], weight.abs());
+        return graph.for_each_child(spike.node, |child, _| add(&mut sums[child as usize], weight));
+    }
+    graph.for_each_child(spike.node, |child, edge| {
+        let (child, weight) = (child as usize, weight * edge);
+        if weight != 0.0
+            && !resets.is_some_and(|last_fired| spike.is_forgotten(child, last_fired[child]))
+        {
+            add(&mut sums[usize::from(weight < 0.0)][child], weight.abs());
+        }
+    });
+}

@@ -1,0 +1,57 @@
+"""Small runs that between them use every part of a saved file.
+
+`python tests/samples.py tests/fixtures/vN` writes the fixtures of a new format version. Those of
+earlier versions are never written again.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+import sparsehawk as sh
+from sparsehawk.kernels import Box, Exponential, Piecewise
+
+
+def everything(link):
+    sign, options = (
+        (1, {}) if link == "linear" else (-1, {"refractory": 0.01, "reset": link == "softplus"})
+    )
+    stored = sh.Graph.from_edges(list("aabcd"), list("bcdad"), [0.5, 0.3, 0.4 * sign, 0.6, 0.1])
+    rows = sh.graphs.fixed_outdegree(4, 2, seed=1, sources=range(3), targets=range(1, 4))
+    blocks = sh.graphs.stochastic_block([1, 3], [[0, 1], [0.5, 0.5]], seed=2, self_loops=True)
+    return (
+        sh.Hawkes(stored, Exponential(8, delay=0.3), baseline=[6, 2, 0, 3], link=link, **options)
+        .couple(rows, Piecewise([0, 0.2, 0.5], [3, 1], delay=0.1), weight=0.1)
+        .couple(blocks, Box(0.4), weight=0.05 * sign)
+        .couple(sh.graphs.erdos_renyi(4, 0.5, seed=3), Exponential(90), weight=0.05)
+        .couple(sh.graphs.ring(4, 1), Exponential(8), weight=0.02 * sign)
+        .couple(sh.graphs.chain(4), Box(0.1, delay=0.2), weight=0.1)
+        .drive(sh.Rate([0, 0.4], [0, 8], interpolation="linear", period=1), nodes=["a", "c"])
+        .drive(sh.Rate([2, 3.5], [5, 0]), nodes=range(2))
+        .drive(0.5)
+    )
+
+
+RUNS = {
+    f"{link}-{method}": (everything(link), method)
+    for link in ("linear", "relu", "softplus")
+    for method in ("branching", "local-graph", "full-scan")
+    if link != "relu" or method == "branching"
+}
+
+
+def run_of(name, **options):
+    model, method = RUNS[name]
+    return sh.Simulation(model, seed=1, method=method, **options)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    folder.mkdir(parents=True)
+    everything("softplus").save(folder / "model.sparsehawk")
+    (folder / "model.pickle").write_bytes(pickle.dumps(everything("softplus")))
+    run_of("linear-branching").write(folder / "written", 3)
+    for name in RUNS:
+        simulation = run_of(name, replicates=2)
+        simulation.run(3)
+        simulation.save(folder / f"{name}.sparsehawk")

@@ -1,0 +1,56 @@
+"""The code in the README, the manual and the examples runs."""
+
+import doctest
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import sparsehawk as sh
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_of(page):
+    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+
+
+def run(directory, *arguments):
+    result = subprocess.run(
+        [sys.executable, *arguments], cwd=directory, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
+)
+def test_a_page_runs(page, tmp_path):
+    run(tmp_path, "-c", code_of(page))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_package_docstring():
+    assert doctest.testmod(sh) == (0, 4)
+
+
+def test_the_demo(tmp_path):
+    assert "1,000,000,000 synapses" in run(tmp_path, ROOT / "examples" / "million.py")
+
+
+def test_the_balanced_example(tmp_path):
+    run(tmp_path, ROOT / "examples" / "balanced.py")
+    assert (tmp_path / "balanced.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_connectome_example(tmp_path, data):
+    edges = (data / "connectomes" / "herm_full_edgelist.csv").absolute()
+    assert "AVAR" in run(tmp_path, ROOT / "examples" / "connectome.py", edges)
