@@ -25,7 +25,7 @@ format: .venv/tools
 	$(BIN)/ruff format
 
 validate: .venv/built
-	$(BIN)/pytest tests/test_mascart.py --full-size -s
+	$(BIN)/pytest tests/test_mascart.py --full-size -s -o faulthandler_timeout=0
 
 bench: .venv/built .venv/peers
 	$(BIN)/python benches/workloads.py $(ONLY)

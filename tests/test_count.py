@@ -56,6 +56,16 @@ def test_rounding_adds_no_bin(until, width, bins):
     assert counted.schema == {"time": pl.Float64, "group": pl.Int64, "count": pl.Int64}
 
 
+@given(st.floats(-50, 50), st.floats(0, 9), st.floats(0, 2), st.sampled_from([None, 2]))
+def test_any_window_is_reached_exactly(start, burn_in, length, replicates):
+    def simulation():
+        return run_of("linear-branching", start=start, burn_in=burn_in, replicates=replicates)
+
+    counted, until = simulation(), start + length
+    assert counted.count(until, 0.5)["count"].sum() == len(simulation().run(until))
+    assert counted.time == until
+
+
 def test_an_interrupted_count_loses_nothing(interrupt, tmp_path, monkeypatch):
     monkeypatch.setattr("sparsehawk._simulation._COUNTED_AT_ONCE", 1000)
     simulation = run_of("linear-branching")

@@ -74,7 +74,10 @@ class Simulation:
     @property
     def time(self) -> float:
         """The time up to which every replicate has been simulated."""
-        return max(self._runner.run.time, self._runner.settings.start)
+        runner = self._runner
+        return max(
+            runner.run.time, runner.settings.start if runner.run.cut_short else runner.returned
+        )
 
     @property
     def stats(self) -> dict[str, int]:

@@ -195,18 +195,15 @@ impl Run {
 
     /// The time up to which every replicate has been simulated.
     pub fn time(&self) -> f64 {
-        self.earliest(self.replicates.iter())
-    }
-
-    /// The time up to which no more events will come. It is infinite if all were cut short.
-    pub fn frontier(&self) -> f64 {
-        self.earliest(self.replicates.iter().filter(|replicate| !replicate.cut_short))
-    }
-
-    fn earliest<'a>(&self, replicates: impl Iterator<Item = &'a Replicate>) -> f64 {
-        let reached = replicates.map(|replicate| replicate.reached).fold(f64::INFINITY, f64::min);
+        let reached = earliest(self.replicates.iter());
         let time = self.plan.clock.time(reached);
         if self.plan.clock.elapsed(time) > reached { time.next_down() } else { time }
+    }
+
+    /// The last time up to which no more events will come, even from rounding.
+    pub fn frontier(&self) -> f64 {
+        let reached = earliest(self.replicates.iter().filter(|replicate| !replicate.cut_short));
+        self.plan.clock.time(reached.next_up()).next_down()
     }
 
     /// The share of the work up to `until` that is done, by simulated time.
@@ -232,4 +229,8 @@ impl Run {
         self.replicates.iter().for_each(|replicate| work += replicate.work());
         work
     }
+}
+
+fn earliest<'a>(replicates: impl Iterator<Item = &'a Replicate>) -> f64 {
+    replicates.map(|replicate| replicate.reached).fold(f64::INFINITY, f64::min)
 }

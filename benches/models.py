@@ -1,0 +1,46 @@
+"""The models of the benchmarks."""
+
+import numpy as np
+import sparsehawk as sh
+from numpy.typing import NDArray
+
+BOX = sh.kernels.Box(0.02)
+
+
+def paper() -> sh.Hawkes:
+    return sh.Hawkes(sh.graphs.erdos_renyi(5000, 4 / 4999, seed=1), BOX, weight=0.1, baseline=6)
+
+
+def compound_matrix() -> NDArray[np.float64]:
+    upper = np.triu(np.random.default_rng(1).random((90, 90)) < 0.2, 1)
+    return 0.02 * (upper | upper.T)
+
+
+def compound() -> sh.Hawkes:
+    graph = sh.Graph.from_matrix(compound_matrix(), rows="source")
+    return sh.Hawkes(graph, sh.kernels.Exponential(5), baseline=0.5)
+
+
+def brain(n: int, degree: int, baseline: float) -> sh.Hawkes:
+    graph = sh.graphs.fixed_outdegree(n, degree, seed=1)
+    return sh.Hawkes(graph, BOX, weight=0.5 / degree, baseline=baseline)
+
+
+def million() -> sh.Hawkes:
+    return brain(10**6, 1000, 0.5)
+
+
+def rat() -> sh.Hawkes:
+    return brain(10**8, 10**4, 0.15)
+
+
+def human() -> sh.Hawkes:
+    return brain(86 * 10**9, 7000, 0.15)
+
+
+def balanced(n: int) -> sh.Hawkes:
+    kernel, split = sh.kernels.Exponential(100, delay=0.001), n * 4 // 5
+    excitatory = sh.graphs.fixed_outdegree(n, 1000, seed=1, sources=range(split))
+    inhibitory = sh.graphs.fixed_outdegree(n, 1000, seed=1, sources=range(split, n))
+    model = sh.Hawkes(excitatory, kernel, weight=0.001, baseline=10, link="relu")
+    return model.couple(inhibitory, kernel, weight=-0.004)

@@ -1,0 +1,54 @@
+"""Timing and peak memory."""
+
+import multiprocessing
+import re
+import statistics
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+Job = Callable[[], int]
+"""Simulates, and returns the number of events."""
+
+Contender = Callable[[int], Job]
+"""Sets a job up for a seed. That is not timed."""
+
+
+class Result(NamedTuple):
+    seconds_per_event: float
+    events: float
+
+
+def side_by_side(rounds: int, *contenders: Contender, warm: bool = True) -> list[Result]:
+    """Median times and mean counts. Contenders take turns, so a slow spell affects them alike.
+
+    With `warm`, each timed job follows an untimed one, as memory that has lain idle is slow to get
+    back on a virtual machine.
+    """
+    samples: list[list[tuple[float, int]]] = [[] for _ in contenders]
+    for seed in range(1, rounds + 1):
+        for contender, own in zip(contenders, samples, strict=True):
+            if warm:
+                contender(seed)()
+            job = contender(seed)
+            started = time.perf_counter()
+            events = job()
+            own.append(((time.perf_counter() - started) / events, events))
+    return [
+        Result(statistics.median(t for t, _ in own), statistics.mean(n for _, n in own))
+        for own in samples
+    ]
+
+
+def alone(contender: Contender) -> tuple[Result, float]:
+    """One job in a new process, and that process's peak resident bytes. Needs Linux."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, contender).result()
+
+
+def _measure(contender: Contender) -> tuple[Result, float]:
+    [result] = side_by_side(1, contender, warm=False)
+    peak = re.findall(r"VmHWM:\s+(\d+) kB", Path("/proc/self/status").read_text())[0]
+    return result, 1024.0 * int(peak)
