@@ -1,4 +1,4 @@
-"""Redraws Figure 20 of Mascart, Muzy and Reynaud-Bouret as docs/scaling.png, and prints its slopes."""
+"""Redraws Figure 20 of Mascart, Muzy and Reynaud-Bouret as docs/scaling.png, with its slopes."""
 
 import math
 import time
@@ -29,7 +29,7 @@ SIZES = {
 
 
 def balanced_at_10(graph: sh.Graph) -> sh.Hawkes:
-    """The paper's weight of 0.1, lowered where some node has too many parents to fire at only 10."""
+    """The paper's weight of 0.1, lowered where a node has too many parents to fire at only 10."""
     most_parents = np.bincount(graph.edges()["target"]).max()
     return sh.Hawkes(graph, BOX, weight=min(0.1, 1 / most_parents)).with_rates(10)
 

@@ -88,6 +88,33 @@ def test_a_retried_shard_gives_the_same_part_and_others_are_left_alone(client, t
     assert run(seed=2, overwrite=True)[lost][0] != first[lost][0]
 
 
+def test_a_run_with_a_function_is_never_taken_for_an_earlier_one(client, tmp_path):
+    def run(rate):
+        model = sh.Poisson(sh.Rate.from_function(lambda t: rate, upper=10))
+        return sh.distributed.simulate(model, 100, tmp_path, client=client, seed=1, shards=2)
+
+    assert len(run(1).collect()) < 200
+    with pytest.raises(FileExistsError):
+        run(9)
+
+
+def test_the_tasks_of_an_interrupted_run_stop(client, tmp_path, monkeypatch):
+    def interrupted(futures):
+        while sum(len(stacks) for stacks in client.call_stack().values()) < 2:
+            time.sleep(0.01)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(client, "gather", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            sh.distributed.simulate(NETWORK, 1e9, tmp_path, client=client, shards=2, record=[0])
+    # Both workers were busy with endless tasks, so this can only finish if those have stopped.
+    events = sh.distributed.simulate(
+        NETWORK, 1, tmp_path, client=client, seed=1, shards=1, overwrite=True
+    )
+    assert events.collect().equals(sh.simulate(NETWORK, 1, seed=1))
+
+
 def test_errors_reach_the_caller(client, tmp_path):
     with pytest.raises(sh.UnstableError):
         sh.distributed.simulate(NETWORK.with_spectral_radius(2), 1, tmp_path, client=client)

@@ -157,6 +157,12 @@ def test_methods_agree_on_a_balanced_network():
     assert_same_mean(sizes("branching"), sizes("full-scan"))
 
 
+def test_silencing_some_nodes_or_times_keeps_the_tuned_path():
+    model = balanced(2000, 200)
+    for driven in (model.drive(-1e6, nodes=[0]), model.drive(sh.Rate([0.5, 0.51], [-100, 0]))):
+        assert sh.Simulation(driven).method == "branching"
+
+
 def test_auto_avoids_thinning_where_nearly_all_would_be_rejected():
     assert sh.Simulation(sh.Hawkes(baseline=1e9, refractory=0.01)).method == "local-graph"
     assert sh.Simulation(balanced(100, 10, "exp")).method == "local-graph"
@@ -184,6 +190,29 @@ def test_a_runaway_is_an_explosion_with_the_events_so_far(link, method):
     assert 3 < len(events) < 10**6
     earlier = events["time"][2]
     assert events[:3].equals(sh.simulate(model, earlier, seed=1, method=method))
+
+
+@pytest.mark.parametrize("method", ["local-graph", "full-scan"])
+def test_a_refractory_node_with_any_input_fires_as_its_dead_time_ends(method):
+    model = sh.Hawkes(baseline=[800, 40], link="exp", refractory=0.002)
+    for node in sh.simulate(model, 1, seed=1, method=method).partition_by("node"):
+        assert len(node) == 500
+        assert np.diff(node["time"]) == pytest.approx(0.002, abs=1e-12)
+
+
+def test_a_reset_keeps_strong_excitation_from_being_a_runaway():
+    graph = sh.graphs.fixed_outdegree(200_000, 10, seed=1)
+    model = sh.Hawkes(graph, Exponential(10), baseline=0.01, reset=True)
+    simulation = sh.Simulation(model, seed=1, method="branching", record=[0])
+    with pytest.MonkeyPatch.context() as patch:
+        # The goal is far off, as a runaway needs, and the run stops once it is past the onset.
+        patch.setattr(
+            "sparsehawk._progress.Progress.visible",
+            property(lambda _: 1 / (simulation.time < 0.13) < 0),
+        )
+        with pytest.raises(ZeroDivisionError):
+            simulation.run(1e4)
+    assert simulation.stats["events"] > 2**18
 
 
 def test_growth_that_ends_in_time_is_not_an_explosion():

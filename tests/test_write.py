@@ -56,6 +56,33 @@ def test_another_run_is_not_overwritten_unasked(other, tmp_path):
     assert on_disk(tmp_path).equals(second().run(10))
 
 
+def test_repeating_an_interrupted_overwrite_loses_nothing(tmp_path, interrupt):
+    sh.Simulation(RUNS[NAME][0], seed=2).write(tmp_path, 10)
+    simulation = run_of(NAME)
+    with interrupt(at_pause=3):
+        simulation.write(tmp_path, 2000, part_size=1000, overwrite=True)
+    assert len(on_disk(tmp_path)) > 0
+    assert simulation.write(tmp_path, 2000, overwrite=True).collect().equals(run_of(NAME).run(2000))
+
+
+def test_the_checkpoint_of_another_run_is_not_left_beside_new_parts(tmp_path):
+    run_of(NAME).write(tmp_path, 10)
+    next(tmp_path.glob("*.parquet")).unlink()
+    with pytest.raises(FileExistsError):
+        sh.Simulation(RUNS[NAME][0], seed=2).write(tmp_path, 10, checkpoint=False)
+
+
+@pytest.mark.parametrize("where", [0.1, 0.5, 0.9, 0.97, 0.999])
+def test_one_wrong_bit_in_a_part_is_noticed(tmp_path, where):
+    run_of(NAME).write(tmp_path, 10)
+    part = next(tmp_path.glob("*.parquet"))
+    data = bytearray(part.read_bytes())
+    data[int(where * len(data))] ^= 1
+    part.write_bytes(data)
+    with pytest.raises(sh.FormatError, match="is damaged"):
+        run_of(NAME).write(tmp_path, 20)
+
+
 def test_other_parquet_files_are_never_touched(tmp_path):
     pl.DataFrame({"x": [1]}).write_parquet(tmp_path / "mine.parquet")
     with pytest.raises(FileExistsError, match="mine.parquet"):

@@ -38,7 +38,7 @@ class Groups:
                 self._sets.append(_nodes.select(f"groups[{name!r}]", nodes, n_nodes, labels))
             self.names = pl.Series(names)
         else:
-            by_node = pl.Series(_nodes.column("groups", groups))
+            by_node = _group_names(groups)
             if len(by_node) != n_nodes:
                 raise ValueError(
                     f"groups must give the group of each of {n_nodes} nodes, got {len(by_node)} "
@@ -74,6 +74,17 @@ class Groups:
                 yield slice(None), group
             else:
                 yield (nodes >= wanted.start) & (nodes < wanted.stop), group
+
+
+def _group_names(groups: Any) -> pl.Series:
+    if np.asarray(groups).dtype == np.bool_:
+        return pl.Series(np.asarray(groups).reshape(-1))
+    try:
+        return pl.Series(_nodes.column("groups", groups))
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"groups must give each node a whole number, string or Boolean, got {shown(groups)}"
+        ) from None
 
 
 @dataclass

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sparsehawk import _checks, _estimate, kernels, links
+from sparsehawk._checks import Floats
 from sparsehawk._hawkes import Hawkes
 from sparsehawk._rate import Rate
 
@@ -29,10 +30,12 @@ def choose(model: Hawkes, method: str) -> str:
 def _thinning_pays(model: Hawkes, floor: float) -> bool:
     """Whether rejected candidates cost less than redrawing every target of every event."""
     n_nodes = model.n_nodes
-    inputs = [(model.baseline, n_nodes), *((rate, len(nodes)) for rate, nodes in model.drives)]
-    levels = [(_typical(rate), count / n_nodes) for rate, count in inputs]
-    baseline = sum(level * share for level, share in levels)
-    background = floor + sum(max(level, 0) * share for level, share in levels)
+    levels = [(_typical(model.baseline), 1.0)]
+    levels += [(_typical(rate), len(nodes) / n_nodes) for rate, nodes in model.drives]
+    positive = sum(max(level, 0) * share for level, share in levels)
+    # A drive that silences some nodes says little about the others.
+    baseline = levels[0][0] + sum(max(level, -positive) * share for level, share in levels[1:])
+    background = floor + positive
     rate = _estimate.mean_field_rate(model, baseline)
     if not rate:
         return not background
@@ -52,7 +55,8 @@ def _thinning_pays(model: Hawkes, floor: float) -> bool:
     return thinned < local or not math.isfinite(thinned)
 
 
-def _typical(rate: object) -> float:
+def _typical(rate: Rate | Floats | float) -> float:
+    """The level of an input where and when it is active."""
     if isinstance(rate, Rate):
-        return rate._upper if rate._function else float(rate.values.mean())
-    return float(np.mean(rate))  # type: ignore[call-overload]
+        return rate._upper if rate._function else float(rate.values.max())
+    return float(np.maximum(rate, 0).mean() or np.max(rate))

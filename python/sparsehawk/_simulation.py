@@ -118,7 +118,8 @@ class Simulation:
             Whether to keep a checkpoint in `directory`. Without one, or if the model holds a
             function, a killed run is simulated again from its start.
         overwrite
-            Whether to replace what a run has written in `directory`.
+            Whether to replace what is in `directory`. Parts that this simulation is in the middle
+            of writing are kept, so an interrupted call can be repeated as it is.
 
         Returns
         -------
@@ -139,7 +140,7 @@ class Simulation:
         Parameters
         ----------
         bin_width
-            Bins follow on from the last event returned. The last bin ends at `until`.
+            Bins start at the previous call's `until`, and the last one ends at this call's.
         groups
             A mapping from names to sets of nodes, a list of such sets, or an array that gives the
             group of each node. By default all nodes are in group 0.

@@ -1,9 +1,11 @@
 """Runs that are shared among the workers of a Dask cluster (`sparsehawk[distributed]`)."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
 import os
+import secrets
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +16,7 @@ import polars as pl
 from sparsehawk import _checks, _estimate
 from sparsehawk._checks import Seed, shown
 from sparsehawk._errors import SparsehawkError
-from sparsehawk._files import archive, atomic, checkpoints, parts
+from sparsehawk._files import archive, atomic, checkpoints, models, parts
 from sparsehawk._hawkes import Hawkes
 from sparsehawk._runner import Runner, Settings
 
@@ -49,7 +51,8 @@ def simulate(
     seed. Rows are in time order only within a shard, and event k of shard s has the id
     `k * shards + s`. Other models are distributed by replicate.
 
-    Calling it again with the same arguments finishes an interrupted run.
+    Calling it again with the same arguments finishes an interrupted run, unless the model holds a
+    function.
 
     Parameters
     ----------
@@ -90,17 +93,26 @@ def simulate(
     whole = Runner(model, dataclasses.replace(settings, replicates=None))
     end = whole.check_until("end", end)
     shards = _count_shards(model, settings, end, shards)
-    run = archive.digest([checkpoints.identity(whole), end, shards, settings.replicates])
+    # Nothing shows whether a function is the one of an earlier run, so such a run is never resumed.
+    token = secrets.token_hex(8)
+    unknown = token if models.functions_in(model) else None
+    run = archive.digest([checkpoints.identity(whole), end, shards, settings.replicates, unknown])
+    if folder.is_dir() and _checks.flag("overwrite", overwrite):
+        parts.remove_unfinished(folder)
     notes = parts.claim(folder, run, overwrite=_checks.flag("overwrite", overwrite))
+    # Dask cannot stop a running task, so tasks go on only while this file exists.
+    parts.remove_unfinished(folder)
+    lease = folder / f".task-{token}{atomic.UNFINISHED}"
 
     count = settings.replicates or 1
     step = math.ceil(count / max(1, _MOST_REPLICATE_GROUPS // shards))
     groups = [range(first, min(first + step, count)) for first in range(0, count, step)]
     tasks = [
-        _Task(folder, run, number, dataclasses.replace(settings, shard=(shard, shards)), group, end)
+        _Task(lease, run, number, dataclasses.replace(settings, shard=(shard, shards)), group, end)
         for number, (group, shard) in enumerate(itertools.product(groups, range(shards)))
     ]
     # As the result of a task the model is sent once, and sent again if its workers are lost.
+    lease.touch()
     shared = client.submit(_identity, model, pure=False)
     futures = [
         client.submit(task.write, shared, pure=False) for task in tasks if not task.files(notes)
@@ -108,6 +120,7 @@ def simulate(
     try:
         client.gather(futures)
     finally:
+        lease.unlink(missing_ok=True)
         client.cancel([shared, *futures])
 
     notes = parts.claim(folder, run, overwrite=False)
@@ -161,7 +174,7 @@ def _count_shards(model: Hawkes, settings: Settings, end: float, shards: int | N
 class _Task:
     """One shard of some replicates. Its files are the same however often and wherever it runs."""
 
-    directory: Path
+    lease: Path
     run: str
     number: int
     settings: Settings
@@ -169,7 +182,7 @@ class _Task:
     end: float
 
     def _path(self, part: int) -> Path:
-        return self.directory / f"task-{self.number:05}-part-{part:05}.parquet"
+        return self.lease.parent / f"task-{self.number:05}-part-{part:05}.parquet"
 
     def files(self, notes: dict[Path, dict[str, Any]]) -> list[Path]:
         """Its files among `notes`, or none if they are not all there."""
@@ -177,7 +190,6 @@ class _Task:
         return paths if paths and notes[paths[-1]]["last"] else []
 
     def write(self, model: Hawkes) -> None:
-        self.directory.mkdir(parents=True, exist_ok=True)
         held: list[pl.DataFrame] = []
         part = rows = 0
         for frame in self._frames(model):
@@ -198,7 +210,16 @@ class _Task:
             "shards": shards,
             "last": last,
         }
-        parts.write(self._path(part), events.rechunk(), note, overwrite=True)
+        self._check_lease()
+        with contextlib.suppress(FileExistsError):  # an earlier try got this far
+            parts.write(self._path(part), events.rechunk(), note)
+
+    def _check_lease(self) -> None:
+        if not self.lease.exists():
+            raise SparsehawkError(
+                f"this worker cannot see {self.lease}. Either the run was interrupted or replaced, "
+                "or the directory is not on a file system that the workers and the caller share"
+            )
 
     def _frames(self, model: Hawkes) -> Iterator[pl.DataFrame]:
         shard, shards = self.settings.shard
@@ -209,7 +230,8 @@ class _Task:
                 dataclasses.replace(self.settings, replicates=None, first_replicate=replicate),
             )
             runner.end_at(self.end)
-            for time in runner.batches(self.end, _PART_SIZE // 4):
+            for time in runner.batches(self.end, _PART_SIZE // 4, seconds=1.0):
+                self._check_lease()
                 with runner.handing_over(time) as columns:
                     frame = runner.frame(columns)
                 if shards > 1:

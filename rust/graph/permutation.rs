@@ -9,7 +9,7 @@
 //! arithmetic and no division, so listing entries in bulk vectorises.
 
 /// How many entries [`Permutation::list`] works on at once.
-pub(super) const BATCH: usize = 128;
+pub(super) const BATCH: usize = 64;
 
 const FEWEST_DOUBLE_ROUNDS: u32 = 3;
 
@@ -76,38 +76,44 @@ impl Permutation {
         }
     }
 
-    /// Writes the entries from `first` on into `entries`, at most [`BATCH`] of them.
-    pub fn list(&self, key: u64, first: u64, entries: &mut [u64]) {
-        #[multiversion::multiversion(targets("x86_64+avx2"))]
-        fn with_vectors(permutation: &Permutation, key: u64, first: u64, entries: &mut [u64]) {
-            permutation.list_inline(key, first, entries);
-        }
-        with_vectors(self, key, first, entries);
-    }
-
+    /// [`BATCH`] entries from `first` on. Those from `count` on are not meaningful.
     #[inline(always)]
-    fn list_inline(&self, key: u64, first: u64, entries: &mut [u64]) {
-        let count = entries.len().next_multiple_of(8).min(BATCH);
+    pub fn list(&self, key: u64, first: u64, count: usize) -> [u64; BATCH] {
         let (mut rows, mut columns) = ([0; BATCH], [0; BATCH]);
-        for lane in 0..count {
-            (rows[lane], columns[lane]) = self.split(first + lane as u64);
+        let (first_row, first_column) = self.split(first);
+        for lane in 0..BATCH {
+            let column = first_column + lane as u32;
+            rows[lane] = first_row.wrapping_add(column >> self.column_bits);
+            columns[lane] = column & ((1 << self.column_bits) - 1);
         }
+        // Half a round at a time over all lanes keeps several multiplications in flight.
         for round in 0..self.double_rounds {
-            for lane in 0..count {
-                (rows[lane], columns[lane]) =
-                    self.double_round(key, round, rows[lane], columns[lane]);
+            for lane in 0..BATCH {
+                rows[lane] =
+                    self.wrap(rows[lane].wrapping_add(self.row_offset(key, round, columns[lane])));
+            }
+            for lane in 0..BATCH {
+                columns[lane] ^= self.column_flips(key, round, rows[lane]);
             }
         }
-        let mut spare = false;
-        for (entry, (&row, &column)) in entries.iter_mut().zip(rows.iter().zip(&columns)) {
-            *entry = self.join(row, column);
-            spare |= *entry >= self.size;
+        let mut entries = [0; BATCH];
+        for lane in 0..BATCH {
+            entries[lane] = self.join(rows[lane], columns[lane]);
         }
-        if spare {
-            for entry in entries.iter_mut().filter(|entry| **entry >= self.size) {
-                *entry = self.get(key, *entry);
+        // Spare cells are in the last row, or in the last two of the very smallest grids.
+        let full_rows = (self.size >> self.column_bits) as u32;
+        let mut suspects = 0u64;
+        for (lane, &row) in rows.iter().enumerate() {
+            suspects |= u64::from(row >= full_rows) << lane;
+        }
+        while suspects != 0 {
+            let lane = suspects.trailing_zeros() as usize;
+            if lane < count && entries[lane] >= self.size {
+                entries[lane] = self.get(key, entries[lane]);
             }
+            suspects &= suspects - 1;
         }
+        entries
     }
 
     #[inline(always)]
@@ -175,9 +181,8 @@ mod tests {
         fn listing_agrees_with_direct_access(bits in 0u32..=62, cut: u64, first: u64, key: u64) {
             let size = (1 << bits) - cut % (1u64 << bits).div_ceil(2);
             let (permutation, first) = (Permutation::new(size), first % size);
-            let mut entries = vec![0; (size - first).min(BATCH as u64) as usize];
-            permutation.list(key, first, &mut entries);
-            for (index, entry) in (first..).zip(entries) {
+            let count = (size - first).min(BATCH as u64) as usize;
+            for (index, entry) in (first..).zip(permutation.list(key, first, count)).take(count) {
                 prop_assert!(entry < size);
                 prop_assert_eq!(permutation.index_of(key, entry), index);
                 prop_assert_eq!(entry, permutation.get(key, index));

@@ -100,6 +100,21 @@ impl Bundle {
     }
 }
 
+/// Fills in `count` of the children of `node`, with vector instructions chosen at run time.
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
+fn list_children(
+    bundle: &Bundle,
+    node: u64,
+    key: u64,
+    first: u64,
+    count: usize,
+    children: &mut [u64; BATCH],
+) {
+    for (child, entry) in children.iter_mut().zip(bundle.order.list(key, first, count)) {
+        *child = bundle.target(node, entry);
+    }
+}
+
 fn choices(targets: &Range<u64>, skips_self: bool) -> u64 {
     targets.end - targets.start - u64::from(skips_self)
 }
@@ -267,11 +282,11 @@ impl Random {
                     .for_each(|index| visit(bundle.target(node, bundle.order.get(key, index))));
                 continue;
             }
-            let mut entries = [0; BATCH];
+            let mut children = [0; BATCH];
             for first in (0..degree).step_by(BATCH) {
-                let entries = &mut entries[..(degree - first).min(BATCH as u64) as usize];
-                bundle.order.list(key, first, entries);
-                entries.iter().for_each(|&entry| visit(bundle.target(node, entry)));
+                let count = (degree - first).min(BATCH as u64) as usize;
+                list_children(bundle, node, key, first, count, &mut children);
+                children[..count].iter().for_each(|&child| visit(child));
             }
         }
     }

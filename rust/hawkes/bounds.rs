@@ -62,6 +62,8 @@ impl Hawkes {
         let exciting = self.couplings.iter().filter(|coupling| coupling.peak > 0.0);
         let bounded = match self.response.link {
             _ if self.is_linear() || self.response.refractory > 0.0 => true,
+            // After a reset the rate grows only as the square root of the rate of inputs.
+            _ if self.response.reset => true,
             Link::Sigmoid { .. } => true,
             Link::Exp => false,
             _ => exciting.clone().map(|coupling| coupling.most_out).sum::<f64>() < 1.0,

@@ -22,6 +22,8 @@ pub(super) struct Goal {
     pub last: bool,
     /// Whether the model is linear, so that a rate too high for the floats has not run away.
     pub linear: bool,
+    /// Whether nodes have a dead time, after which any intensity just makes them fire at once.
+    pub refractory: bool,
 }
 
 /// Counts of the work done, which depend on the seed alone.
@@ -174,8 +176,12 @@ impl<P: Process> Sampler<P> {
         &mut self,
         node: usize,
         candidate: Candidate,
+        goal: Goal,
         events: &mut Events,
     ) -> Result<()> {
+        if !goal.refractory {
+            check_rate(candidate, goal, self.clock)?;
+        }
         if candidate.bound > 0.0 {
             if self.process.accept(node, candidate, &mut self.stream)? {
                 let parent =

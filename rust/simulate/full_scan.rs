@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::engine::{Engine, Goal, Pacer, Sampler, Work, check_rate};
+use super::engine::{Engine, Goal, Pacer, Sampler, Work};
 use crate::error::Result;
 use crate::events::Events;
 use crate::piecewise::{Candidate, Piece, Step, pieces, transform};
@@ -82,8 +82,7 @@ impl<P: Process> Engine for FullScan<P> {
                 continue;
             }
             // Step d: update the intensities.
-            check_rate(candidate, goal, self.sampler.clock)?;
-            self.sampler.try_firing(node, candidate, events)?;
+            self.sampler.try_firing(node, candidate, goal, events)?;
         }
         Ok(self.complete())
     }

@@ -3,7 +3,7 @@
 //! Every node keeps a candidate in a queue, and an event redraws only those of the nodes that it
 //! affects. Thinning goes in step with the main loop: a candidate is judged when it is due.
 
-use super::engine::{Engine, Goal, Pacer, Sampler, Work, check_rate};
+use super::engine::{Engine, Goal, Pacer, Sampler, Work};
 use super::queue::Queue;
 use crate::error::Result;
 use crate::events::Events;
@@ -52,8 +52,7 @@ impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
             }
             // Steps d and e: find the node's children and update their intensities.
             let candidate = candidates[node];
-            check_rate(candidate, goal, sampler.clock)?;
-            sampler.try_firing(node, candidate, events)?;
+            sampler.try_firing(node, candidate, goal, events)?;
         }
         Ok(self.complete())
     }

@@ -64,6 +64,7 @@ impl Replicate {
             wanted,
             last: last && !burning,
             linear: plan.setup.model.is_linear(),
+            refractory: plan.setup.model.response.refractory > 0.0,
         };
 
         let engine = match &mut self.engine {

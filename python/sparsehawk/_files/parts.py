@@ -1,8 +1,10 @@
 """Parquet files of events, each with a note in its metadata of where it belongs."""
 
+import functools
 import io
 import json
 import re
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,28 +17,54 @@ from sparsehawk._files import archive, atomic
 
 VERSION = 1
 CHECKPOINT = "_checkpoint.sparsehawk"
+_CHECKSUM_KEY, _BLANK = b'"crc32": "', b"--------"
 _OURS = re.compile(r"(task-\d+-)?part-\d+\.parquet")
 
 
-def write(path: Path, events: pl.DataFrame, note: dict[str, Any], *, overwrite: bool) -> None:
-    note = {"version": VERSION, "written_by": _core.VERSION, **note}
+def write(path: Path, events: pl.DataFrame, note: dict[str, Any]) -> None:
+    note = {"version": VERSION, "written_by": _core.VERSION, **note, "crc32": _BLANK.decode()}
     # Encoding to memory first lets a full disk surface as the OSError that it is.
     encoded = io.BytesIO()
     events.write_parquet(encoded, compression_level=1, metadata={"sparsehawk": json.dumps(note)})
-    with atomic.creating(path, overwrite=overwrite) as file:
-        file.write(encoded.getbuffer())
+    data = encoded.getvalue()
+    place = data.rindex(_CHECKSUM_KEY + _BLANK) + len(_CHECKSUM_KEY)
+    with atomic.creating(path, overwrite=False) as file:
+        file.writelines([data[:place], _checksum(data), data[place + len(_BLANK) :]])
+
+
+def _checksum(data: bytes) -> bytes:
+    """Of a whole file, while its own place in it is blank."""
+    return b"%08x" % zlib.crc32(data)
 
 
 def read_note(path: Path) -> dict[str, Any]:
+    """The note of a part that is whole."""
+    status = path.stat()
+    return _read_note(path.absolute(), status.st_ino, status.st_size, status.st_ctime_ns)
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _read_note(path: Path, *unchanged: int) -> dict[str, Any]:
+    data = path.read_bytes()
     try:
-        with path.open("rb") as file:
-            note: dict[str, Any] = json.loads(pl.read_parquet_metadata(file)["sparsehawk"])
+        note: dict[str, Any] = json.loads(pl.read_parquet_metadata(io.BytesIO(data))["sparsehawk"])
         archive.check_version(path, note, VERSION)
+        claimed = note["crc32"].encode()
+        before, _, after = data.rpartition(_CHECKSUM_KEY + claimed)
+        if _checksum(before + _CHECKSUM_KEY + _BLANK + after) != claimed:
+            raise ValueError("its checksum is wrong")
     except FormatError:
         raise
-    except (pl.exceptions.PolarsError, LookupError, TypeError, ValueError) as error:
+    except (
+        pl.exceptions.PolarsError,
+        pl.exceptions.PanicException,
+        LookupError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise FormatError(
-            f"{path} is damaged, or was not written by sparsehawk: {error!r}"
+            f"{path} is damaged, or was not written by sparsehawk ({error!r}). Delete it to have "
+            "it simulated again"
         ) from error
     return note
 
@@ -60,7 +88,11 @@ def claim(directory: Path, run: str, *, overwrite: bool) -> dict[Path, dict[str,
             path.unlink(missing_ok=True)
         found = []
     notes = {path: read_note(path) for path in found}
-    if any(note.get("run") != run for note in notes.values()):
+    owners = {note.get("run") for note in notes.values()}
+    if not found and (directory / CHECKPOINT).exists():
+        with archive.reading(directory / CHECKPOINT) as content:
+            owners.add(content["run"])
+    if owners - {run}:
         raise another_run(directory)
     return notes
 

@@ -26,6 +26,7 @@ def write(
     runner: Runner, directory: Path, until: float, part_size: int, checkpoint: bool, overwrite: bool
 ) -> pl.LazyFrame:
     run = checkpoints.identity(runner)
+    overwrite = overwrite and not _is_under_way(runner, directory, run)
     notes = parts.claim(directory, run, overwrite=overwrite)
     _check_chain(runner, directory, notes)
     parts.remove_unfinished(directory)
@@ -48,12 +49,21 @@ def write(
             }
             paths.append(_name(directory, len(paths)))
             with runner.handing_over(time_reached) as columns:
-                parts.write(paths[-1], runner.frame(columns), note, overwrite=False)
+                parts.write(paths[-1], runner.frame(columns), note)
             keeper.save_if_due()
     keeper.save()
     return (
         parts.scan(paths).filter(pl.col("time") <= until) if until < written else parts.scan(paths)
     )
+
+
+def _is_under_way(runner: Runner, directory: Path, run: str) -> bool:
+    """Whether `directory` holds events that this very simulation has gone past and cannot redo."""
+    try:
+        notes = list(parts.claim(directory, run, overwrite=False).values())
+    except (FileExistsError, FormatError):
+        return False
+    return bool(notes) and notes[0]["after"] < runner.returned <= notes[-1]["until"]
 
 
 def _name(directory: Path, number: int) -> Path:
@@ -67,13 +77,14 @@ def _check_chain(runner: Runner, directory: Path, notes: dict[Path, dict[str, An
         if path != _name(directory, number) or times[-1:] not in ([], [note["after"]]):
             raise FormatError(
                 f"{_name(directory, number)} is missing. Restore it, or delete the parts after it "
-                f"and {parts.CHECKPOINT} to have them simulated again"
+                "to have them simulated again"
             )
         times += [note["after"], note["until"]]
     if times and not times[0] <= runner.returned <= times[-1]:
         raise ValueError(
             f"{directory} holds the events in ({times[0]}, {times[-1]}], but this simulation goes "
-            f"on from {runner.returned}, which would leave a gap. Choose another directory"
+            f"on from {runner.returned}, which would leave a gap. Choose another "
+            "directory or, to fill in lost parts, make the same Simulation anew and call write"
         )
 
 

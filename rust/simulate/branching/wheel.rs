@@ -9,11 +9,15 @@ use super::family::Unborn;
 const DIGIT: u32 = 6;
 const SLOTS: usize = 1 << DIGIT;
 
+/// A slot keeps its events in chunks, so that emptying a huge one frees memory as it goes.
+type Slot = Vec<Vec<Unborn>>;
+const CHUNK: usize = 1024;
+
 #[derive(Default)]
 pub(super) struct Wheel {
     now: u64,
     /// A level gets its slots when it is first used.
-    levels: [Vec<Vec<Unborn>>; u64::BITS.div_ceil(DIGIT) as usize],
+    levels: [Vec<Slot>; u64::BITS.div_ceil(DIGIT) as usize],
     len: usize,
 }
 
@@ -31,7 +35,15 @@ impl Wheel {
         if slots.is_empty() {
             slots.resize(SLOTS, Vec::new());
         }
-        slots[(bits >> (level * DIGIT)) as usize % SLOTS].push(event);
+        let slot = &mut slots[(bits >> (level * DIGIT)) as usize % SLOTS];
+        match slot.last_mut() {
+            Some(chunk) if chunk.len() < CHUNK => chunk.push(event),
+            full => {
+                let mut chunk = Vec::with_capacity(if full.is_some() { CHUNK } else { 4 });
+                chunk.push(event);
+                slot.push(chunk);
+            }
+        }
         self.len += 1;
     }
 
@@ -46,7 +58,7 @@ impl Wheel {
     pub fn due(&self, time: f64) -> impl Iterator<Item = &Unborn> {
         let slots = (0..self.levels.len())
             .flat_map(move |level| &self.levels[level][..self.reached(level, time)]);
-        slots.flatten().filter(move |event| event.time <= time)
+        slots.flatten().flatten().filter(move |event| event.time <= time)
     }
 
     /// Drops the events at or before `time`, which becomes the present.
@@ -56,12 +68,13 @@ impl Wheel {
         // Events only move down, to levels that have been cleared already.
         for (level, reached) in reached.into_iter().enumerate() {
             for slot in 0..reached {
-                let events = std::mem::take(&mut self.levels[level][slot]);
-                self.len -= events.len();
-                events
-                    .into_iter()
-                    .filter(|event| event.time > time)
-                    .for_each(|event| self.insert(event));
+                for chunk in std::mem::take(&mut self.levels[level][slot]) {
+                    self.len -= chunk.len();
+                    chunk
+                        .into_iter()
+                        .filter(|event| event.time > time)
+                        .for_each(|event| self.insert(event));
+                }
             }
         }
     }
