@@ -1,6 +1,8 @@
 """The floor and the other simulators, each with its set-up kept out of its time."""
 
+import functools
 import os
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -52,21 +54,29 @@ def hawkes_rs_compound(seed: int) -> Job:
     return lambda: sum(map(len, multivariate.simulate(parameters, horizon=25.0, seed=seed)))
 
 
-def nest_balanced(seed: int) -> Job:
+@functools.cache
+def _nest_network() -> tuple[Any, Any]:
     os.environ["PYNEST_QUIET"] = "1"
     import nest
 
     nest.ResetKernel()
     nest.verbosity = nest.VerbosityLevel.ERROR
-    nest.set(resolution=0.1, local_num_threads=len(os.sched_getaffinity(0)), rng_seed=seed)
+    nest.set(resolution=0.1, local_num_threads=len(os.sched_getaffinity(0)), rng_seed=1)
     response = {"c_1": 1.0, "c_2": 10.0, "c_3": 0.0, "dead_time": 0.0, "with_reset": False}
-    neurons = nest.Create("pp_psc_delta", 10_000, {"tau_m": 10.0, "q_sfa": [0.0], **response})
+    neurons = nest.Create("pp_psc_delta", 10_000, {"tau_m": 10.0, **response})
     rule = {"rule": "fixed_outdegree", "outdegree": 1000, "allow_autapses": False}
     for sources, weight in [(neurons[:8000], 0.1), (neurons[8000:], -0.4)]:
         nest.Connect(sources, neurons, rule, {"weight": weight, "delay": 1.0})
     recorder = nest.Create("spike_recorder")
     nest.Connect(neurons, recorder)
     nest.Simulate(0.1)  # the first step sorts the connections, which is set-up
+    return nest, recorder
+
+
+def nest_balanced(seed: int) -> Job:
+    """One more second of the same network, which takes long to build."""
+    nest, recorder = _nest_network()
+    recorder.n_events = 0
 
     def job() -> int:
         nest.Simulate(1000.0)

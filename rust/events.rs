@@ -33,6 +33,7 @@ impl Events {
         self.id.is_empty()
     }
 
+    #[inline(always)]
     pub(crate) fn push(&mut self, id: i64, time: f64, node: usize, parent: Option<i64>) {
         self.id.push(id);
         self.time.push(time);

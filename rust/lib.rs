@@ -34,6 +34,7 @@ pub mod rate;
 pub mod scheduler;
 pub mod simulate;
 pub mod state;
+mod vectors;
 
 pub use error::{Error, Result};
 pub use events::{Events, NO_PARENT};

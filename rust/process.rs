@@ -8,6 +8,16 @@ use crate::state::{Reader, Writer};
 /// Envelopes stop at this rate, so that their sums stay finite. Reaching it is an explosion.
 pub(crate) const OVERFLOW: f64 = 1e280;
 
+/// The nodes whose intensity has changed since their candidate was drawn.
+#[derive(Debug, Default)]
+pub(crate) struct Affected {
+    /// Those whose candidate must be drawn again.
+    pub stale: Vec<usize>,
+    /// Where an exactly known rate was only added, the next point of the sum is the earlier of the
+    /// old candidate and the first point of the addition. These are those first points.
+    pub additions: Vec<(usize, Candidate)>,
+}
+
 /// The changing state of a multivariate point process.
 ///
 /// Times are elapsed times and never go back. A call that fails leaves the state as it was.
@@ -26,13 +36,20 @@ pub(crate) trait Process: Send {
 
     /// Makes the candidate just accepted event `id`, and adds to `affected` the nodes whose
     /// intensity it changes. Returns its parent, if ancestry is kept.
-    fn fire(&mut self, node: usize, time: f64, id: i64, affected: &mut Vec<usize>) -> Option<i64>;
+    fn fire(
+        &mut self,
+        node: usize,
+        time: f64,
+        id: i64,
+        affected: &mut Affected,
+        stream: &mut Stream,
+    ) -> Option<i64>;
 
     /// When the state next changes without an event, such as by the arrival of a delayed input.
     fn next_change(&self) -> f64;
 
     /// Makes that change, and adds to `affected` the nodes whose intensity it changes.
-    fn change(&mut self, affected: &mut Vec<usize>) -> Result<()>;
+    fn change(&mut self, affected: &mut Affected, stream: &mut Stream) -> Result<()>;
 
     /// Writes the state, once all changes up to some time have been made.
     fn save(&self, writer: &mut Writer);

@@ -39,7 +39,7 @@ def fewest_events(
     gain = 1 / max(1 - model._core.offspring_bound, 1e-5)
     if record is not None or not model.couplings or not count <= limit < steady * gain:
         return count
-    if steady < 1e-3 * limit and steady < limit * (1 - model.spectral_radius()):
+    if steady < 0.1 * limit and not model._offspring.reaches(min(1 - 2 * steady / limit, 0.99)):
         return count
     # By Jensen's inequality, at least 1 - g * delay / length of generation g falls before the end.
     delay = max(coupling.kernel._core.mean for coupling in model.couplings)

@@ -3,11 +3,13 @@
 //! Methods that take a node expect one below [`Graph::n_nodes`].
 
 mod binomial;
+mod memo;
 mod permutation;
 mod random;
 mod stored;
 mod walk;
 
+pub(crate) use memo::Memo;
 pub use random::{Population, Random};
 pub use stored::Stored;
 pub use walk::Rows;

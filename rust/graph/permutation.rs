@@ -8,9 +8,6 @@
 //! `0..size`; a result that lands on a spare cell goes through again. A round needs only 32-bit
 //! arithmetic and no division, so listing entries in bulk vectorises.
 
-/// How many entries [`Permutation::list`] works on at once.
-pub(super) const BATCH: usize = 64;
-
 const FEWEST_DOUBLE_ROUNDS: u32 = 3;
 
 #[derive(Clone, Debug)]
@@ -76,28 +73,28 @@ impl Permutation {
         }
     }
 
-    /// [`BATCH`] entries from `first` on. Those from `count` on are not meaningful.
+    /// `LANES` entries from `first` on, at most 64. Those from `count` on are not meaningful.
     #[inline(always)]
-    pub fn list(&self, key: u64, first: u64, count: usize) -> [u64; BATCH] {
-        let (mut rows, mut columns) = ([0; BATCH], [0; BATCH]);
+    pub fn list<const LANES: usize>(&self, key: u64, first: u64, count: usize) -> [u64; LANES] {
+        let (mut rows, mut columns) = ([0; LANES], [0; LANES]);
         let (first_row, first_column) = self.split(first);
-        for lane in 0..BATCH {
+        for lane in 0..LANES {
             let column = first_column + lane as u32;
             rows[lane] = first_row.wrapping_add(column >> self.column_bits);
             columns[lane] = column & ((1 << self.column_bits) - 1);
         }
         // Half a round at a time over all lanes keeps several multiplications in flight.
         for round in 0..self.double_rounds {
-            for lane in 0..BATCH {
+            for lane in 0..LANES {
                 rows[lane] =
                     self.wrap(rows[lane].wrapping_add(self.row_offset(key, round, columns[lane])));
             }
-            for lane in 0..BATCH {
+            for lane in 0..LANES {
                 columns[lane] ^= self.column_flips(key, round, rows[lane]);
             }
         }
-        let mut entries = [0; BATCH];
-        for lane in 0..BATCH {
+        let mut entries = [0; LANES];
+        for lane in 0..LANES {
             entries[lane] = self.join(rows[lane], columns[lane]);
         }
         // Spare cells are in the last row, or in the last two of the very smallest grids.
@@ -181,8 +178,8 @@ mod tests {
         fn listing_agrees_with_direct_access(bits in 0u32..=62, cut: u64, first: u64, key: u64) {
             let size = (1 << bits) - cut % (1u64 << bits).div_ceil(2);
             let (permutation, first) = (Permutation::new(size), first % size);
-            let count = (size - first).min(BATCH as u64) as usize;
-            for (index, entry) in (first..).zip(permutation.list(key, first, count)).take(count) {
+            let count = (size - first).min(64) as usize;
+            for (index, entry) in (first..).zip(permutation.list::<64>(key, first, count)).take(count) {
                 prop_assert!(entry < size);
                 prop_assert_eq!(permutation.index_of(key, entry), index);
                 prop_assert_eq!(entry, permutation.get(key, index));

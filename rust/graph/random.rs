@@ -8,10 +8,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::binomial::{Binomial, MAX_VARIANCE};
-use super::permutation::{BATCH, Permutation};
+use super::permutation::Permutation;
 use super::{MAX_NODES, check_node_count};
 use crate::error::{Error, Must, Result, check_length};
 use crate::random::{Stream, derive};
+use crate::vectors::with_wide_vectors;
 
 /// The nodes that a random graph connects.
 #[derive(Clone, Debug)]
@@ -93,25 +94,35 @@ impl Bundle {
         self.target(node, self.order.get(derive(self.key, node), index))
     }
 
+    /// Visits the `degree` children of `node`, which are computed `LANES` at a time.
+    #[inline(always)]
+    fn for_each_child<const LANES: usize>(
+        &self,
+        node: u64,
+        degree: u64,
+        visit: &mut impl FnMut(u64),
+    ) {
+        let (key, mut children) = (derive(self.key, node), [0; LANES]);
+        for first in (0..degree).step_by(LANES) {
+            let count = (degree - first).min(LANES as u64) as usize;
+            with_wide_vectors(
+                #[inline(always)]
+                || {
+                    for (child, entry) in
+                        children.iter_mut().zip(self.order.list::<LANES>(key, first, count))
+                    {
+                        *child = self.target(node, entry);
+                    }
+                },
+            );
+            children[..count].iter().for_each(|&child| visit(child));
+        }
+    }
+
     #[inline(always)]
     fn target(&self, node: u64, entry: u64) -> u64 {
         let target = self.targets.start + entry;
         target + u64::from(self.skips_self & (target >= node))
-    }
-}
-
-/// Fills in `count` of the children of `node`, with vector instructions chosen at run time.
-#[multiversion::multiversion(targets("x86_64+avx512f+avx512vl+avx512bw+avx512dq", "x86_64+avx2"))]
-fn list_children(
-    bundle: &Bundle,
-    node: u64,
-    key: u64,
-    first: u64,
-    count: usize,
-    children: &mut [u64; BATCH],
-) {
-    for (child, entry) in children.iter_mut().zip(bundle.order.list(key, first, count)) {
-        *child = bundle.target(node, entry);
     }
 }
 
@@ -276,17 +287,9 @@ impl Random {
     #[inline(always)]
     pub(super) fn for_each_child(&self, node: u64, mut visit: impl FnMut(u64)) {
         for bundle in self.bundles(node) {
-            let (key, degree) = (derive(bundle.key, node), bundle.degree(node));
-            if degree < 8 {
-                (0..degree)
-                    .for_each(|index| visit(bundle.target(node, bundle.order.get(key, index))));
-                continue;
-            }
-            let mut children = [0; BATCH];
-            for first in (0..degree).step_by(BATCH) {
-                let count = (degree - first).min(BATCH as u64) as usize;
-                list_children(bundle, node, key, first, count, &mut children);
-                children[..count].iter().for_each(|&child| visit(child));
+            match bundle.degree(node) {
+                degree @ ..=16 => bundle.for_each_child::<8>(node, degree, &mut visit),
+                degree => bundle.for_each_child::<64>(node, degree, &mut visit),
             }
         }
     }

@@ -1,8 +1,11 @@
 //! What stays fixed during a run of a Hawkes network, shared by its replicates.
 
+use std::sync::OnceLock;
+
 use super::Hawkes;
 use crate::clock::{Clock, resolution, sum_rounded_up};
 use crate::error::{Error, Result};
+use crate::graph::Memo;
 use crate::kernel::Shape;
 use crate::rate::Timeline;
 
@@ -39,6 +42,7 @@ pub(crate) struct Setup {
     /// No event raises an input by more than this through a piecewise-constant kernel.
     pub highest_pulse: f64,
     finest_kernel: f64,
+    memos: OnceLock<Vec<Option<Memo>>>,
     /// The bytes that the state of one replicate may take.
     pub memory: f64,
 }
@@ -62,7 +66,25 @@ impl Setup {
             .filter(|c| c.most_out > 0.0)
             .map(|c| c.kernel.time_scale())
             .fold(f64::INFINITY, f64::min);
-        Self { model, clock, timelines, history, ancestry, highest_pulse, finest_kernel, memory }
+        Self {
+            model,
+            clock,
+            timelines,
+            history,
+            ancestry,
+            highest_pulse,
+            finest_kernel,
+            memos: OnceLock::new(),
+            memory,
+        }
+    }
+
+    /// The remembered rows of a coupling's graph, if it is a small random one.
+    pub fn memo(&self, coupling: usize) -> Option<&Memo> {
+        let mut spent = 0.0;
+        let memos =
+            || self.model.couplings.iter().map(|c| Memo::new(&c.graph, &mut spent)).collect();
+        self.memos.get_or_init(memos)[coupling].as_ref()
     }
 
     /// Refuses a time at which floats are too coarse to add kernels up.

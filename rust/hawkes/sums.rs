@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::{Coupling, LAST_FIRED, Setup, Spike};
 use crate::error::{Error, Result};
+use crate::graph::Memo;
 use crate::kernel::Shape;
 use crate::memory::filled;
 use crate::piecewise::Step;
@@ -160,18 +161,23 @@ impl Sums {
 
     fn deliver(&mut self, spike: Spike, tap: usize) -> u64 {
         let Tap { coupling, lag, effect, .. } = self.taps[tap];
-        let coupling = &self.setup.model.couplings[coupling];
+        let (memo, coupling) = (self.setup.memo(coupling), &self.setup.model.couplings[coupling]);
         let degree = coupling.graph.degree(spike.node);
+        if let (Some(memo), Some(next)) = (memo, self.log.get(self.taps[tap].passed + 1)) {
+            memo.prefetch(next.node);
+        }
         let resets = self.setup.model.response.reset.then_some(&self.last_fired[..]);
         match effect {
             _ if degree == 0 => {}
             Effect::Jump { decay } => {
                 let Decay { rate, origin, sums } = &mut self.decays[decay];
                 let height = *rate * (*rate * (spike.time + lag - *origin)).exp();
-                spread(coupling, spike, resets, sums, |sum, weight| *sum += weight * height);
+                spread(coupling, memo, spike, resets, sums, move |sum, weight| {
+                    *sum += weight * height
+                });
             }
             Effect::Step(step) => {
-                spread(coupling, spike, resets, &mut self.pulses, |level, weight| {
+                spread(coupling, memo, spike, resets, &mut self.pulses, move |level, weight| {
                     Step { height: weight * step.height, ..step }.apply_to(level);
                 })
             }
@@ -304,6 +310,7 @@ impl Sums {
 #[inline(always)]
 fn spread<T>(
     coupling: &Coupling,
+    memo: Option<&Memo>,
     spike: Spike,
     resets: Option<&[f64]>,
     sums: &mut BySign<T>,
@@ -313,7 +320,13 @@ fn spread<T>(
     if resets.is_none() && graph.is_unweighted() && *weight != 0.0 {
         // The usual case, with nothing left to decide at a synapse.
         let (sums, weight) = (&mut sums[usize::from(*weight < 0.0)][..], weight.abs());
-        return graph.for_each_child(spike.node, |child, _| add(&mut sums[child as usize], weight));
+        let mut add = move |child: usize| add(&mut sums[child], weight);
+        return match memo {
+            Some(memo) => {
+                memo.children(graph, spike.node).iter().for_each(|&child| add(child.into()))
+            }
+            None => graph.for_each_child(spike.node, |child, _| add(child as usize)),
+        };
     }
     graph.for_each_child(spike.node, |child, edge| {
         let (child, weight) = (child as usize, weight * edge);

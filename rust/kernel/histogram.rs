@@ -2,7 +2,7 @@
 
 use crate::alias;
 use crate::error::{Error, Must, Result, check_increasing, check_length};
-use crate::piecewise::Step;
+use crate::piecewise::{Piece, Step};
 use crate::random::Stream;
 
 /// A density that is `heights[k]` on `[edges[k], edges[k + 1])` and 0 elsewhere.
@@ -58,6 +58,15 @@ impl Histogram {
             let from = std::mem::replace(&mut before, weight * height);
             (onset + edge, Step::between(from, before))
         })
+    }
+
+    /// The pieces of that copy, from `onset` to its end.
+    pub fn pieces(&self, onset: f64, weight: f64) -> impl Iterator<Item = Piece> {
+        let heights = [&0.0].into_iter().chain(&self.heights);
+        self.edges
+            .iter()
+            .zip(heights)
+            .map(move |(edge, height)| Piece { rate: weight * height, until: onset + edge })
     }
 
     pub(super) fn cdf(&self, time: f64) -> f64 {

@@ -55,6 +55,11 @@ impl Timeline {
         Self { rate: rate.clone(), clock, segments, masses, period }
     }
 
+    /// Whether the rate is known to be constant within each segment.
+    pub fn is_stepped(&self) -> bool {
+        !self.is_function() && self.segments.iter().all(|segment| segment.from == segment.to)
+    }
+
     pub fn is_function(&self) -> bool {
         matches!(*self.rate.0, Source::Function(_))
     }

@@ -7,7 +7,7 @@ use crate::clock::{Clock, resolution};
 use crate::error::{Error, Result};
 use crate::events::Events;
 use crate::piecewise::Candidate;
-use crate::process::{OVERFLOW, Process};
+use crate::process::{Affected, OVERFLOW, Process};
 use crate::random::Stream;
 use crate::state::{Reader, Table, Writer, row};
 
@@ -105,14 +105,13 @@ pub(super) struct Sampler<P> {
     /// The time of the last candidate or change.
     pub now: f64,
     pub next_id: i64,
-    /// The nodes whose intensity has changed since their envelope was last read.
-    pub affected: Vec<usize>,
+    pub affected: Affected,
     pub work: Work,
 }
 
 impl<P: Process> Sampler<P> {
     pub fn new(process: P, key: u64, clock: Clock, next_id: i64) -> Self {
-        let affected = (0..process.n_nodes()).collect();
+        let affected = Affected { stale: (0..process.n_nodes()).collect(), additions: Vec::new() };
         Self {
             process,
             stream: Stream(key),
@@ -141,7 +140,7 @@ impl<P: Process> Sampler<P> {
     ) -> Result<()> {
         (self.now, self.next_id, self.stream) =
             (now, next_id, Stream(reader.only(&STREAM)?[0].unsigned()?));
-        self.affected.clear();
+        self.affected.stale.clear();
         for [node, time, bound] in reader.rows(&CANDIDATES)? {
             keep(
                 node.index(self.process.n_nodes())?,
@@ -164,7 +163,7 @@ impl<P: Process> Sampler<P> {
     /// Makes the process's next timed change.
     pub fn change(&mut self) -> Result<()> {
         let time = self.process.next_change();
-        self.process.change(&mut self.affected)?;
+        self.process.change(&mut self.affected, &mut self.stream)?;
         self.now = time;
         self.work.updates += 1;
         Ok(())
@@ -184,15 +183,20 @@ impl<P: Process> Sampler<P> {
         }
         if candidate.bound > 0.0 {
             if self.process.accept(node, candidate, &mut self.stream)? {
-                let parent =
-                    self.process.fire(node, candidate.time, self.next_id, &mut self.affected);
+                let parent = self.process.fire(
+                    node,
+                    candidate.time,
+                    self.next_id,
+                    &mut self.affected,
+                    &mut self.stream,
+                );
                 events.push(self.next_id, candidate.time, node, parent);
                 self.next_id += 1;
             }
             self.work.candidates += 1;
         }
         self.now = candidate.time;
-        self.affected.push(node);
+        self.affected.stale.push(node);
         Ok(())
     }
 }

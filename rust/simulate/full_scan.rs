@@ -67,10 +67,10 @@ impl<P: Process> Engine for FullScan<P> {
         let mut pacer = Pacer::new(goal, events, 2);
         let prepared = self.sampler.prepare(&mut pacer, events)?;
         while prepared && pacer.allows(events) {
-            if !self.sampler.affected.is_empty() {
+            if !self.sampler.affected.stale.is_empty() {
                 let point = self.scan();
                 self.next = self.attribute(point);
-                self.sampler.affected.clear();
+                self.sampler.affected.stale.clear();
                 self.sampler.work.updates += self.sampler.process.n_nodes() as u64;
             }
             let ((node, candidate), change) = (self.next, self.sampler.process.next_change());

@@ -30,13 +30,19 @@ impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
         let mut pacer = Pacer::new(goal, events, 64);
         let prepared = sampler.prepare(&mut pacer, events)?;
         while prepared && pacer.allows(events) {
-            if let Some(node) = sampler.affected.pop() {
-                // Step a: the next possible point of each affected node.
+            // Step a: the next possible point of each affected node. Step b: it takes the place
+            // of the old one in the queue.
+            for (node, point) in sampler.affected.additions.drain(..) {
+                if point.time < candidates[node].time {
+                    queue.set(node, point.time);
+                    candidates[node] = point;
+                    sampler.work.updates += 1;
+                }
+            }
+            if let Some(node) = sampler.affected.stale.pop() {
                 let envelope = sampler.process.envelope(node, sampler.now);
-                let next = transform(envelope, sampler.now, sampler.stream.exponential());
-                // Step b: it replaces the old one in the queue.
-                queue.set(node, next.time);
-                candidates[node] = next;
+                candidates[node] = transform(envelope, sampler.now, sampler.stream.exponential());
+                queue.set(node, candidates[node].time);
                 sampler.work.updates += 1;
                 continue;
             }
@@ -51,8 +57,7 @@ impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
                 continue;
             }
             // Steps d and e: find the node's children and update their intensities.
-            let candidate = candidates[node];
-            sampler.try_firing(node, candidate, goal, events)?;
+            sampler.try_firing(node, candidates[node], goal, events)?;
         }
         Ok(self.complete())
     }

@@ -62,6 +62,10 @@ impl Plan {
                 return Err(Error::invalid("method", expected, "\"branching\""));
             }
         };
+        if !(branching && setup.model.is_linear()) {
+            // The other methods are sequential, so only replicates can share threads.
+            options.threads = options.threads.min(options.replicates);
+        }
         Ok(Self { options, clock, setup, background })
     }
 
@@ -87,7 +91,11 @@ impl Plan {
     }
 
     fn sampler<S: Steps>(&self, key: u64) -> Result<Sampler<Network<S>>> {
-        let network = Network::new(self.setup.clone(), derive(key, 2))?;
+        let network = Network::new(
+            self.setup.clone(),
+            derive(key, 2),
+            self.options.method != Method::FullScan,
+        )?;
         Ok(Sampler::new(network, derive(key, 3), self.clock, self.setup.first_id()))
     }
 }

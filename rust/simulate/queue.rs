@@ -15,7 +15,7 @@ pub(super) trait Queue: Send {
     /// Replaces the time of `node` by one that is at least 0.
     fn set(&mut self, node: usize, time: f64);
 
-    /// The earliest time and its node.
+    /// The earliest time and its node, which is any node if that time is infinite.
     fn first(&self) -> (f64, usize);
 }
 

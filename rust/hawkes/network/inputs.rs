@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::trace::{Fades, Outlook, Trace};
 use crate::hawkes::Setup;
-use crate::kernel::Shape;
+use crate::kernel::{Histogram, Shape};
 use crate::memory::prefetch;
 use crate::piecewise::{Step, Steps};
 use crate::random::Stream;
@@ -19,21 +19,24 @@ pub(super) struct Arrival {
 }
 
 impl Arrival {
-    /// What it adds to the input at `now` through a piecewise-constant kernel.
-    #[inline]
-    fn pulse(&self, now: f64, setup: &Setup) -> f64 {
+    #[inline(always)]
+    fn histogram<'a>(&self, setup: &'a Setup) -> Option<&'a Histogram> {
         match setup.model.couplings[self.coupling].kernel.shape() {
-            Shape::Histogram(histogram) => self.weight * histogram.height(self.time, now),
-            Shape::Exponential { .. } => 0.0,
+            Shape::Histogram(histogram) => Some(histogram),
+            Shape::Exponential { .. } => None,
         }
     }
 
+    /// The excitation that it gives at `now` through a piecewise-constant kernel.
     #[inline]
+    fn pulse(&self, now: f64, setup: &Setup) -> f64 {
+        self.histogram(setup)
+            .map_or(0.0, |shape| self.weight.max(0.0) * shape.height(self.time, now))
+    }
+
+    #[inline(always)]
     fn has_ended(&self, now: f64, setup: &Setup) -> bool {
-        match setup.model.couplings[self.coupling].kernel.shape() {
-            Shape::Histogram(histogram) => self.time + histogram.end() <= now,
-            Shape::Exponential { .. } => true,
-        }
+        self.histogram(setup).is_none_or(|shape| self.time + shape.end() <= now)
     }
 }
 
@@ -42,70 +45,79 @@ const MANY_PULSES: usize = 32;
 
 /// The input of one node, apart from its baseline and drives.
 #[derive(Clone, Debug, Default)]
+#[repr(C)]
 pub(super) struct Inputs<S> {
-    /// The piecewise-constant inputs are at `level`, and will take `steps`.
+    /// The inputs through piecewise-constant kernels that may not have ended.
+    pub pulses: VecDeque<Arrival>,
+    /// How many of the latest are not in the sum below yet. Most end before it is next needed.
+    pub unsummed: usize,
+    pub traces: Vec<Trace>,
+    /// The sum of the pulses is at `level`, and will take `steps`.
     pub level: Step,
     pub steps: S,
-    /// The possible parents among them.
-    pub pulses: VecDeque<Arrival>,
-    pub traces: Vec<Trace>,
 }
 
 impl<S: Steps> Inputs<S> {
     #[inline(always)]
     pub fn prefetch(&self) {
         self.steps.prefetch();
+        self.pulses.front().map(prefetch);
+        self.prefetch_arrivals();
+    }
+
+    /// Only what an arrival touches.
+    #[inline(always)]
+    pub fn prefetch_arrivals(&self) {
         self.pulses.back().map(prefetch);
         self.traces.first().map(prefetch);
     }
 
-    /// Takes the steps up to `now`: the paper's piecewise prune, with the level kept aside.
+    /// Brings the sum of the pulses up to `now`: the paper's piecewise prune, and its piecewise sum
+    /// with each shifted kernel. The level is kept aside instead of in a first step.
     #[inline(always)]
-    pub fn settle(&mut self, now: f64) {
+    pub fn settle(&mut self, now: f64, setup: &Setup) {
         self.steps.take_through(now, &mut self.level);
-    }
-
-    /// Adds the kernel, less its delay and shifted to the arrival: the paper's piecewise sum.
-    #[inline(always)]
-    pub fn receive(&mut self, arrival: Arrival, setup: &Setup, fades: &mut Fades) {
-        let (now, can_be_parent) = (arrival.time, setup.ancestry && arrival.weight > 0.0);
-        match setup.model.couplings[arrival.coupling].kernel.shape() {
-            Shape::Exponential { .. } => {
-                let channel = fades.channels[arrival.coupling];
-                let fade = fades.by_channel[channel].at(now);
-                let index = self.traces.iter().take_while(|trace| trace.channel != channel).count();
-                if index == self.traces.len() {
-                    self.traces.reserve_exact(1);
-                    self.traces.push(Trace {
-                        channel,
-                        origin: fade.origin,
-                        net: 0.0,
-                        parents: VecDeque::new(),
-                    });
-                }
-                self.traces[index].receive(
-                    arrival.weight,
-                    can_be_parent.then_some(arrival.id),
-                    fade,
-                );
-            }
-            Shape::Histogram(histogram) => {
-                self.settle(now);
-                for (time, step) in histogram.steps(now, arrival.weight) {
-                    if time <= now {
-                        step.apply_to(&mut self.level);
-                    } else {
-                        self.steps.insert(time, step);
-                    }
-                }
-                if can_be_parent {
-                    if self.pulses.len() == self.pulses.capacity() {
-                        self.drop_ended(now, setup);
-                    }
-                    self.pulses.push_back(arrival);
+        for index in self.pulses.len() - std::mem::take(&mut self.unsummed)..self.pulses.len() {
+            let arrival = &self.pulses[index];
+            let Some(histogram) =
+                arrival.histogram(setup).filter(|_| !arrival.has_ended(now, setup))
+            else {
+                continue;
+            };
+            for (time, step) in histogram.steps(arrival.time, arrival.weight) {
+                if time <= now {
+                    step.apply_to(&mut self.level);
+                } else {
+                    self.steps.insert(time, step);
                 }
             }
         }
+    }
+
+    #[inline(always)]
+    pub fn receive(&mut self, arrival: Arrival, setup: &Setup, fades: &mut Fades) {
+        if arrival.histogram(setup).is_some() {
+            if self.pulses.len() == self.pulses.capacity() {
+                self.drop_ended(arrival.time, setup);
+            }
+            self.pulses.push_back(arrival);
+            self.unsummed += 1;
+            return;
+        }
+        let channel = fades.channels[arrival.coupling];
+        let fade = fades.by_channel[channel].at(arrival.time);
+        let index = self.traces.iter().take_while(|trace| trace.channel != channel).count();
+        if index == self.traces.len() {
+            self.traces.reserve_exact(1);
+            self.traces.push(Trace {
+                channel,
+                origin: fade.origin,
+                net: 0.0,
+                parents: VecDeque::new(),
+            });
+        }
+        let parent = (setup.ancestry && arrival.weight > 0.0).then_some(arrival.id);
+        self.traces[index].receive(arrival.weight, parent, fade);
     }
 
     #[inline]
@@ -113,6 +125,7 @@ impl<S: Steps> Inputs<S> {
         while self.pulses.front().is_some_and(|oldest| oldest.has_ended(now, setup)) {
             self.pulses.pop_front();
         }
+        self.unsummed = self.unsummed.min(self.pulses.len());
     }
 
     /// The exponential inputs, which rise as inhibition wears off.
@@ -170,6 +183,9 @@ impl<S: Steps> Inputs<S> {
     /// Draws a pulse in proportion to its height, or `None` in proportion to `others`.
     fn pick_pulse(&self, now: f64, others: f64, setup: &Setup, stream: &mut Stream) -> Option<i64> {
         let count = self.pulses.len();
+        if count == 0 {
+            return None;
+        }
         if count > MANY_PULSES {
             for _ in 0..count {
                 if stream.uniform() * (others + count as f64 * setup.highest_pulse) < others {

@@ -15,9 +15,10 @@ use super::{Link, Setup, Spike};
 use crate::clock::resolution;
 use crate::error::{Error, Result};
 use crate::events::NO_PARENT;
+use crate::kernel::Shape;
 use crate::memory::{filled, prefetch};
-use crate::piecewise::{Candidate, Piece, Steps, pieces};
-use crate::process::{OVERFLOW, Process};
+use crate::piecewise::{Candidate, Piece, Steps, pieces, transform};
+use crate::process::{Affected, OVERFLOW, Process};
 use crate::random::{Stream, derive};
 use crate::rate::{Position, Segment};
 use crate::scheduler::Time;
@@ -28,8 +29,6 @@ use crate::state::{Reader, Writer};
 struct Node<S> {
     inputs: Inputs<S>,
     last_fired: f64,
-    /// The drives that act on this node.
-    drives: Box<[u32]>,
 }
 
 /// Something that happens at a known time.
@@ -44,6 +43,10 @@ enum Change {
 pub(crate) struct Network<S> {
     setup: Arc<Setup>,
     nodes: Vec<Node<S>>,
+    /// The drives that act on each node. It is empty if there are none.
+    drives: Vec<Vec<u32>>,
+    /// Whether an input is reported as an addition, rather than as making its node stale.
+    additive: bool,
     fades: Fades,
     /// The targets and weights of the delivery under way.
     children: Vec<(usize, f64)>,
@@ -60,17 +63,26 @@ pub(crate) struct Network<S> {
 }
 
 impl<S: Steps> Network<S> {
-    pub fn new(setup: Arc<Setup>, parent_key: u64) -> Result<Self> {
+    /// If `additions` can be used, they are reported where the intensities are exactly known sums.
+    pub fn new(setup: Arc<Setup>, parent_key: u64, additions: bool) -> Result<Self> {
         let model = &setup.model;
         let what = format!("keeping the intensity of each of {} nodes", model.n_nodes);
         let bytes = model.n_nodes as f64 * (size_of::<Node<S>>() + 64) as f64;
         if bytes > setup.memory {
             return Err(Error::TooLarge { what, bytes });
         }
-        let node =
-            Node { inputs: Inputs::default(), last_fired: f64::NEG_INFINITY, drives: [].into() };
+        let node = Node { inputs: Inputs::default(), last_fired: f64::NEG_INFINITY };
         let mut network = Self {
             nodes: filled(node, model.n_nodes as usize, &what)?,
+            drives: filled(
+                Vec::new(),
+                if model.drives.is_empty() { 0 } else { model.n_nodes as usize },
+                &what,
+            )?,
+            additive: additions
+                && model.is_linear()
+                && model.couplings.iter().all(|c| matches!(c.kernel.shape(), Shape::Histogram(_)))
+                && setup.timelines.iter().all(|timeline| timeline.is_stepped()),
             fades: Fades::new(&model.couplings),
             children: Vec::new(),
             segments: Vec::new(),
@@ -82,10 +94,7 @@ impl<S: Steps> Network<S> {
             setup: setup.clone(),
         };
         for (index, drive) in model.drives.iter().enumerate() {
-            for node in drive.nodes.iter() {
-                let drives = &mut network.nodes[node].drives;
-                *drives = [drives, &[index as u32][..]].concat().into();
-            }
+            drive.nodes.iter().for_each(|node| network.drives[node].push(index as u32));
         }
         network.start_drives(0.0);
         Ok(network)
@@ -108,7 +117,7 @@ impl<S: Steps> Network<S> {
         }
     }
 
-    fn emit(&mut self, spike: Spike, affected: &mut Vec<usize>) {
+    fn emit(&mut self, spike: Spike, affected: &mut Affected, stream: &mut Stream) {
         let node = &mut self.nodes[spike.node as usize];
         node.last_fired = spike.time;
         if self.setup.model.response.reset {
@@ -117,7 +126,7 @@ impl<S: Steps> Network<S> {
         for coupling in 0..self.setup.model.couplings.len() {
             let delay = self.setup.model.couplings[coupling].kernel.delay();
             if delay == 0.0 {
-                self.deliver(spike, coupling, spike.time, affected);
+                self.deliver(spike, coupling, spike.time, affected, stream);
             } else if self.setup.model.couplings[coupling].graph.degree(spike.node) > 0 {
                 let (id, node, sent) = (spike.id, spike.node, Time::new(spike.time));
                 self.schedule(spike.time + delay, Change::Arrival { id, coupling, node, sent });
@@ -125,17 +134,23 @@ impl<S: Steps> Network<S> {
         }
     }
 
-    fn deliver(&mut self, spike: Spike, index: usize, time: f64, affected: &mut Vec<usize>) {
+    fn deliver(
+        &mut self,
+        spike: Spike,
+        index: usize,
+        time: f64,
+        affected: &mut Affected,
+        stream: &mut Stream,
+    ) {
         let (setup, nodes) = (&*self.setup, &mut self.nodes[..]);
         let coupling = &setup.model.couplings[index];
         // Children are far apart in memory, so all are asked for before the first is needed.
         self.children.clear();
         coupling.graph.for_each_child(spike.node, |child, edge| {
             prefetch(&nodes[child as usize]);
-            prefetch(&nodes[child as usize].drives);
             self.children.push((child as usize, coupling.weight * edge));
         });
-        self.children.iter().for_each(|&(child, _)| nodes[child].inputs.prefetch());
+        self.children.iter().for_each(|&(child, _)| nodes[child].inputs.prefetch_arrivals());
         for &(child, weight) in &self.children {
             let node = &mut nodes[child];
             if weight != 0.0
@@ -146,7 +161,18 @@ impl<S: Steps> Network<S> {
                     setup,
                     &mut self.fades,
                 );
-                affected.push(child);
+                match coupling.kernel.shape() {
+                    Shape::Histogram(histogram) if self.additive => {
+                        // The pulse has mass `weight`, so most often it has no point at all.
+                        let mass = stream.exponential();
+                        let point = (mass < weight)
+                            .then(|| transform(histogram.pieces(time, weight), time, mass));
+                        affected.additions.extend(
+                            point.filter(|point| point.bound > 0.0).map(|point| (child, point)),
+                        );
+                    }
+                    _ => affected.stale.push(child),
+                }
             }
         }
         self.until_measured = self.until_measured.saturating_sub(self.children.len());
@@ -202,11 +228,13 @@ impl<S: Steps> Process for Network<S> {
     fn prepare(&mut self) -> Result<bool> {
         let Some(replayed) = self.replayed else { return Ok(true) };
         self.check_memory()?;
-        let (spike, mut affected) = (self.setup.history.get(replayed).copied(), Vec::new());
+        // Every node is stale at first, so what these affect and draw is of no account.
+        let (spike, mut affected) =
+            (self.setup.history.get(replayed).copied(), Affected::default());
         if self.next_change() <= spike.map_or(0.0, |spike| spike.time) {
-            self.change(&mut affected)?;
+            self.change(&mut affected, &mut Stream(0))?;
         } else {
-            spike.inspect(|&spike| self.emit(spike, &mut affected));
+            spike.inspect(|&spike| self.emit(spike, &mut affected, &mut Stream(0)));
             self.replayed = spike.and(Some(replayed + 1));
         }
         Ok(false)
@@ -217,10 +245,10 @@ impl<S: Steps> Process for Network<S> {
         let (link, recovery) =
             (self.setup.model.response.link, self.setup.recovery(self.nodes[index].last_fired));
         let node = &mut self.nodes[index];
-        node.inputs.settle(now);
+        node.inputs.settle(now, &self.setup);
         let mut smooth = node.inputs.outlook(now, &mut self.fades);
         smooth.value += self.setup.model.baseline.of(index);
-        for &drive in &node.drives {
+        for &drive in self.drives.get(index).into_iter().flatten() {
             let segment = &self.segments[drive as usize].1;
             let value = segment.value(now);
             smooth.value += value;
@@ -249,11 +277,11 @@ impl<S: Steps> Process for Network<S> {
         let node = &mut self.nodes[index];
         node.inputs.prefetch();
         self.background = self.setup.model.baseline.of(index);
-        for &drive in &node.drives {
+        for &drive in self.drives.get(index).into_iter().flatten() {
             let segment = &self.segments[drive as usize].1;
             self.background += self.setup.timelines[drive as usize].value(segment, time)?;
         }
-        node.inputs.settle(time);
+        node.inputs.settle(time, &self.setup);
         let input = self.background
             + node.inputs.outlook(time, &mut self.fades).value
             + node.inputs.level.height;
@@ -263,7 +291,14 @@ impl<S: Steps> Process for Network<S> {
     }
 
     #[inline]
-    fn fire(&mut self, node: usize, time: f64, id: i64, affected: &mut Vec<usize>) -> Option<i64> {
+    fn fire(
+        &mut self,
+        node: usize,
+        time: f64,
+        id: i64,
+        affected: &mut Affected,
+        stream: &mut Stream,
+    ) -> Option<i64> {
         let parent = self.setup.ancestry.then(|| {
             let (inputs, mut stream) =
                 (&mut self.nodes[node].inputs, Stream(derive(self.parent_key, id as u64)));
@@ -272,7 +307,7 @@ impl<S: Steps> Process for Network<S> {
                 .parent(time, background, &self.setup, &mut self.fades, &mut stream)
                 .unwrap_or(NO_PARENT)
         });
-        self.emit(Spike { time, node: node as u64, id }, affected);
+        self.emit(Spike { time, node: node as u64, id }, affected, stream);
         parent
     }
 
@@ -289,7 +324,7 @@ impl<S: Steps> Process for Network<S> {
         self.read_state(reader, now)
     }
 
-    fn change(&mut self, affected: &mut Vec<usize>) -> Result<()> {
+    fn change(&mut self, affected: &mut Affected, stream: &mut Stream) -> Result<()> {
         let Some(&Reverse((time, change))) = self.changes.peek() else { return Ok(()) };
         if matches!(change, Change::Arrival { .. }) {
             self.setup.check_resolution(time.get().max(0.0))?;
@@ -297,14 +332,20 @@ impl<S: Steps> Process for Network<S> {
         self.changes.pop();
         match change {
             Change::Arrival { id, coupling, node, sent } => {
-                self.deliver(Spike { time: sent.get(), node, id }, coupling, time.get(), affected);
+                self.deliver(
+                    Spike { time: sent.get(), node, id },
+                    coupling,
+                    time.get(),
+                    affected,
+                    stream,
+                );
             }
             Change::Segment { drive } => {
                 let position = Position(self.segments[drive].0.0 + 1);
                 let segment = self.setup.timelines[drive].segment(position);
                 self.segments[drive] = (position, segment);
                 self.schedule(segment.end.max(time.get()), change);
-                affected.extend(self.setup.model.drives[drive].nodes.iter());
+                affected.stale.extend(self.setup.model.drives[drive].nodes.iter());
             }
         }
         Ok(())

@@ -14,7 +14,7 @@ use crate::state::{Reader, Table, Writer, damaged, row};
 const IN_TRANSIT: Table<4> = Table("in_transit", ["time", "node", "id", "coupling"]);
 const LEVELS: Table<3> = Table("levels", ["node", "height", "pulses"]);
 const STEPS: Table<4> = Table("steps", ["node", "time", "height", "pulses"]);
-const PULSES: Table<5> = Table("pulses", ["node", "time", "id", "weight", "coupling"]);
+const PULSES: Table<6> = Table("pulses", ["node", "time", "id", "weight", "coupling", "in_steps"]);
 const TRACES: Table<5> = Table("traces", ["node", "rate", "time", "input", "parents"]);
 const TRACE_PARENTS: Table<2> = Table("trace_parents", ["id", "excitation"]);
 
@@ -44,10 +44,10 @@ impl<S: Steps> Network<S> {
         });
         writer.put(&STEPS, steps);
         let pulses = inputs().flat_map(|(node, inputs)| {
-            inputs
-                .pulses
-                .iter()
-                .map(move |pulse| row![node, pulse.time, pulse.id, pulse.weight, pulse.coupling])
+            inputs.pulses.iter().enumerate().map(move |(index, pulse)| {
+                let in_steps = u64::from(index + inputs.unsummed < inputs.pulses.len());
+                row![node, pulse.time, pulse.id, pulse.weight, pulse.coupling, in_steps]
+            })
         });
         writer.put(&PULSES, pulses);
         let traces = || {
@@ -86,10 +86,12 @@ impl<S: Steps> Network<S> {
             let step = Step { height: height.float()?, pulses: pulses.integer()? };
             self.nodes[node.index(n_nodes)?].inputs.steps.insert(time.float()?, step);
         }
-        for [node, time, id, weight, coupling] in reader.rows(&PULSES)? {
+        for [node, time, id, weight, coupling, in_steps] in reader.rows(&PULSES)? {
             let (time, id, weight) = (time.float()?, id.integer()?, weight.float()?);
             let pulse = Arrival { time, id, weight, coupling: coupling.index(couplings)? };
-            self.nodes[node.index(n_nodes)?].inputs.pulses.push_back(pulse);
+            let inputs = &mut self.nodes[node.index(n_nodes)?].inputs;
+            inputs.pulses.push_back(pulse);
+            inputs.unsummed += 1 - in_steps.index(2)?;
         }
         let mut parents = reader
             .rows(&TRACE_PARENTS)?
