@@ -69,11 +69,18 @@ def paper() -> Iterator[Row]:
     yield slower("paper", ours[2], "floor", floor)
 
 
+def repeating(method: str, seed: int) -> Job:
+    """Twenty runs of compound, as one is too short to time beside a peer that takes 0.3 s."""
+    jobs = [_simulating(models.compound, 25, {"method": method}, 20 * seed + k) for k in range(20)]
+    return lambda: sum(job() for job in jobs)
+
+
 def compound() -> Iterator[Row]:
-    contenders = [simulating(models.compound, 25, method=m) for m in ("auto", "local-graph")]
+    contenders = [partial(repeating, method) for method in ("auto", "local-graph")]
     tick, rust, ours, local = side_by_side(
-        21, peers.tick_compound, peers.hawkes_rs_compound, *contenders
+        15, peers.tick_compound, peers.hawkes_rs_compound, *contenders
     )
+    ours, local = (result._replace(events=result.events / 20) for result in (ours, local))
     yield faster("compound", ours, "tick", tick, "at least 300x")
     yield faster("compound", ours, "hawkes-rs", rust)
     yield faster("compound, local graph", local, "tick", tick)

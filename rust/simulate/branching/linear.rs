@@ -19,8 +19,8 @@ use crate::simulate::engine::{Engine, Goal, Work};
 use crate::simulate::threads::{self, for_each};
 use crate::state::{Reader, Writer};
 
-/// The events per lane in a full slab: about what the second-level cache holds.
-const SLAB: f64 = 5000.0;
+/// The events per lane in a full slab. Fewer suit the caches, and more make threads wait less often.
+const SLAB: f64 = 16_000.0;
 
 /// The events in the first slab, whose rate is unknown, and in slabs drawn by a single thread.
 const FIRST_SLAB: f64 = 4096.0;
@@ -145,12 +145,14 @@ impl Engine for Linear {
         }
         let lanes = self.lanes.len() as f64;
         let aim = if threads::in_pool() { SLAB * lanes } else { FIRST_SLAB };
-        let aim = aim.min(goal.wanted.map_or(aim, |wanted| wanted as f64 + 16.0));
+        let most = self.room().min(LARGEST_SLAB) / lanes;
+        let aim = aim
+            .min(goal.wanted.map_or(aim, |wanted| wanted as f64 + 16.0))
+            .min((most / 2.0).max(1024.0));
         let end = (self.now + self.length).min(self.background.time_after(self.now, aim));
         let span = self.now..end.max(self.now.next_up()).min(goal.until);
         let length = span.end - span.start;
 
-        let most = self.room().min(LARGEST_SLAB) / lanes;
         let capacity =
             (4.0 * (aim + self.setup.model.offspring_bound())).max(self.stretch).min(most).max(0.0);
         let horizon = if goal.last { goal.until } else { f64::INFINITY };
