@@ -3,14 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs')
 
-.PHONY: demo test lint format validate bench scaling clean
+.PHONY: demo test lint format validate aigner bench scaling clean
 
 demo: .venv/built
 	$(BIN)/python examples/million.py
 
 test: .venv/built
 	cargo test --locked
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/built
 	cargo fmt --check
@@ -26,6 +26,9 @@ format: .venv/tools
 
 validate: .venv/built
 	$(BIN)/pytest tests/test_mascart.py --full-size -s -o faulthandler_timeout=0
+
+aigner: .venv/built
+	$(BIN)/python benches/aigner.py
 
 bench: .venv/built .venv/peers
 	$(BIN)/python benches/workloads.py $(ONLY)

@@ -21,6 +21,14 @@ def compound() -> sh.Hawkes:
     return sh.Hawkes(graph, sh.kernels.Exponential(5), baseline=0.5)
 
 
+def single() -> sh.Hawkes:
+    return sh.Hawkes(kernel=sh.kernels.Exponential(1), weight=0.5, baseline=2)
+
+
+def etas() -> sh.ETAS:
+    return sh.ETAS(0.5, 0.015, 0.01, 1.15, 1.3, reference_magnitude=3, max_magnitude=8)
+
+
 def brain(n: int, degree: int, baseline: float) -> sh.Hawkes:
     graph = sh.graphs.fixed_outdegree(n, degree, seed=1)
     return sh.Hawkes(graph, BOX, weight=0.5 / degree, baseline=baseline)

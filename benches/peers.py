@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from models import compound_matrix
+import sparsehawk as sh
+from models import compound_matrix, single
 from timing import Job
 
 
@@ -52,6 +53,20 @@ def hawkes_rs_compound(seed: int) -> Job:
 
     parameters = multivariate.Parameters(np.full(90, 0.5), compound_matrix(), 5.0)
     return lambda: sum(map(len, multivariate.simulate(parameters, horizon=25.0, seed=seed)))
+
+
+def hawkes_rs_single(seed: int) -> Job:
+    from hawkes import univariate
+
+    parameters = univariate.Parameters(2.0, 0.5, 1.0)
+    return lambda: len(univariate.simulate(parameters, 250_000.0, seed))
+
+
+def hawkes_rs_fit(seed: int) -> Job:
+    from hawkes import univariate
+
+    times = sh.simulate(single(), 250_000, seed=seed)["time"].to_numpy()
+    return lambda: univariate.fit(times, 250_000.0) and len(times)
 
 
 @functools.cache

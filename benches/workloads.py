@@ -40,7 +40,7 @@ def slower(name: str, ours: Result, what: str, other: Result, target: str = "") 
 def faster(name: str, ours: Result, what: str, other: Result, target: str = "") -> Row:
     if abs(ours.events / other.events - 1) > 0.05:
         raise RuntimeError(f"{name}: {ours.events:.0f} events, but {other.events:.0f} from {what}")
-    ratio = f"{other.seconds_per_event / ours.seconds_per_event:.0f}x faster"
+    ratio = f"{float(f'{other.seconds_per_event / ours.seconds_per_event:.3g}'):g}x faster"
     return name, per_event(ours), f"{what}, {per_event(other)}", ratio, target
 
 
@@ -86,6 +86,50 @@ def compound() -> Iterator[Row]:
     yield faster("compound, local graph", local, "tick", tick)
 
 
+def single() -> Iterator[Row]:
+    rust, ours = side_by_side(15, peers.hawkes_rs_single, simulating(models.single, 250_000))
+    yield faster("single", ours, "hawkes-rs", rust, "at least 2x")
+
+
+def fitting(build: Callable[[], sh.Hawkes], guess: sh.Hawkes, end: float, seed: int) -> Job:
+    events = sh.simulate(build(), end, seed=seed)
+    return lambda: sh.fit(guess, events, end).n_events
+
+
+def fit() -> Iterator[Row]:
+    guess = sh.Hawkes(kernel=sh.kernels.Exponential(10), weight=0.1, baseline=1)
+    contender = partial(fitting, models.single, guess, 250_000)
+    contender(0)()
+    rust, ours = side_by_side(5, peers.hawkes_rs_fit, contender, warm=False)
+    yield faster("fit", ours, "hawkes-rs", rust, "at least 10x")
+
+
+def etas() -> Iterator[Row]:
+    guess = sh.ETAS(1, 1, 1, 1, 1, reference_magnitude=3)
+    for end in (13_000, 130_000):
+        [ours] = side_by_side(3, partial(fitting, models.etas, guess, end), warm=False)
+        seconds = f"{ours.seconds_per_event * ours.events:.1f} s"
+        yield "ETAS fit", per_event(ours), f"{ours.events:.2e} events", seconds, "seconds at 10^4"
+
+
+def scoring(n: int, seed: int) -> Job:
+    model = sh.Hawkes(
+        sh.graphs.fixed_outdegree(n, 100, seed=1),
+        sh.kernels.Exponential(50),
+        weight=0.005,
+        baseline=0.5,
+    )
+    events = sh.simulate(model, 10, seed=seed)
+    return lambda: sh.log_likelihood(model, events, 10) and len(events)
+
+
+def likelihood() -> Iterator[Row]:
+    for power in (5, 6):
+        yield memory(
+            f"likelihood, 10^{power} nodes of degree 100", partial(scoring, 10**power), "linear"
+        )
+
+
 def balanced() -> Iterator[Row]:
     contender = simulating(partial(models.balanced, 10**4), 1)
     nest, ours = side_by_side(3, peers.nest_balanced, contender, warm=False)
@@ -109,7 +153,20 @@ def human() -> Iterator[Row]:
 
 
 WORKLOADS = {
-    f.__name__: f for f in (million, paper, compound, balanced, balanced_million, rat, human)
+    f.__name__: f
+    for f in (
+        paper,
+        million,
+        compound,
+        single,
+        balanced,
+        balanced_million,
+        rat,
+        human,
+        fit,
+        etas,
+        likelihood,
+    )
 }
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ use crate::memory::reserve;
 /// The parent of a background event.
 pub const NO_PARENT: i64 = i64::MIN;
 
-/// Events in time order. Without ancestry `parent` is empty.
+/// Events in time order. Without ancestry `parent` is empty, and without marks `mark` is.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Events {
     /// Counts up in time order.
@@ -17,10 +17,12 @@ pub struct Events {
     pub node: Vec<i64>,
     /// The id of the event that triggered it, or [`NO_PARENT`].
     pub parent: Vec<i64>,
+    /// Its mark.
+    pub mark: Vec<f64>,
 }
 
 impl Events {
-    /// The most memory that one event takes.
+    /// The memory that one event takes, with a parent and no mark.
     pub(crate) const BYTES: usize = 32;
 
     /// The number of events.
@@ -34,11 +36,19 @@ impl Events {
     }
 
     #[inline(always)]
-    pub(crate) fn push(&mut self, id: i64, time: f64, node: usize, parent: Option<i64>) {
+    pub(crate) fn push(
+        &mut self,
+        id: i64,
+        time: f64,
+        node: usize,
+        parent: Option<i64>,
+        mark: Option<f64>,
+    ) {
         self.id.push(id);
         self.time.push(time);
         self.node.push(node as i64);
         self.parent.extend(parent);
+        self.mark.extend(mark);
     }
 
     pub(crate) fn reserve(&mut self, additional: usize, ancestry: bool) -> Result<()> {
@@ -54,6 +64,7 @@ impl Events {
         self.time.truncate(length);
         self.node.truncate(length);
         self.parent.truncate(length);
+        self.mark.truncate(length);
     }
 
     /// Of the rows from `first` on, keeps those whose node is `wanted`.
@@ -66,6 +77,9 @@ impl Events {
                 self.node[kept] = self.node[row];
                 if !self.parent.is_empty() {
                     self.parent[kept] = self.parent[row];
+                }
+                if !self.mark.is_empty() {
+                    self.mark[kept] = self.mark[row];
                 }
                 kept += 1;
             }
@@ -86,6 +100,7 @@ impl Events {
             time: self.time.split_off(first),
             node: self.node.split_off(first),
             parent: self.parent.split_off(first.min(self.parent.len())),
+            mark: self.mark.split_off(first.min(self.mark.len())),
         }
     }
 
@@ -94,6 +109,7 @@ impl Events {
         self.time.extend(&other.time);
         self.node.extend(&other.node);
         self.parent.extend(&other.parent);
+        self.mark.extend(&other.mark);
     }
 
     pub(crate) fn shrink_to_fit(&mut self) {
@@ -101,5 +117,6 @@ impl Events {
         self.time.shrink_to_fit();
         self.node.shrink_to_fit();
         self.parent.shrink_to_fit();
+        self.mark.shrink_to_fit();
     }
 }

@@ -22,6 +22,7 @@ mod error;
 mod events;
 pub mod graph;
 pub mod hawkes;
+pub mod infer;
 pub mod kernel;
 mod memory;
 mod nodes;

@@ -18,6 +18,14 @@ pub(crate) struct Affected {
     pub additions: Vec<(usize, Candidate)>,
 }
 
+/// What a process knows of an event besides its time and node.
+#[derive(Default)]
+pub(crate) struct Fired {
+    /// Given if ancestry is kept.
+    pub parent: Option<i64>,
+    pub mark: Option<f64>,
+}
+
 /// The changing state of a multivariate point process.
 ///
 /// Times are elapsed times and never go back. A call that fails leaves the state as it was.
@@ -35,7 +43,7 @@ pub(crate) trait Process: Send {
     fn accept(&mut self, node: usize, candidate: Candidate, stream: &mut Stream) -> Result<bool>;
 
     /// Makes the candidate just accepted event `id`, and adds to `affected` the nodes whose
-    /// intensity it changes. Returns its parent, if ancestry is kept.
+    /// intensity it changes.
     fn fire(
         &mut self,
         node: usize,
@@ -43,7 +51,7 @@ pub(crate) trait Process: Send {
         id: i64,
         affected: &mut Affected,
         stream: &mut Stream,
-    ) -> Option<i64>;
+    ) -> Result<Fired>;
 
     /// When the state next changes without an event, such as by the arrival of a delayed input.
     fn next_change(&self) -> f64;

@@ -42,6 +42,36 @@ impl PartialOrd for Time {
     }
 }
 
+/// An item of a [`BinaryHeap`](std::collections::BinaryHeap) that gives the earliest first.
+pub(crate) struct Due<T> {
+    pub time: f64,
+    /// Orders items with one time.
+    pub tie: u64,
+    pub item: T,
+}
+
+impl<T> Ord for Due<T> {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.time.total_cmp(&self.time).then(other.tie.cmp(&self.tie))
+    }
+}
+
+impl<T> PartialOrd for Due<T> {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T> PartialEq for Due<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl<T> Eq for Due<T> {}
+
 /// At most one value per time; values that meet at one time are added.
 ///
 /// Holding the increments of a piecewise-constant function, it represents that function.

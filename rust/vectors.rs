@@ -16,3 +16,77 @@ pub(crate) fn with_wide_vectors(work: impl FnOnce()) {
     }
     work();
 }
+
+/// Adding this leaves the nearest integer in the low bits.
+const ROUNDER: f64 = 1.5 / f64::EPSILON;
+
+/// For `x` within 2^51 of 0. Like those below, it has no branch or call to keep a loop scalar.
+#[inline(always)]
+pub(crate) fn nearest_integer(x: f64) -> f64 {
+    (x + ROUNDER) - ROUNDER
+}
+
+/// `exp(x)` as `power * (1 + rest)`, for `x` within 700 of 0.
+#[inline(always)]
+fn exp_in_parts(x: f64) -> (f64, f64) {
+    use std::f64::consts::{LN_2, LOG2_E};
+    let power = f64::from_bits((x * LOG2_E + ROUNDER).to_bits().wrapping_add(1023) << 52);
+    let r = x - nearest_integer(x * LOG2_E) * LN_2;
+    // Taylor's series for |r| <= ln(2) / 2, with odd and even powers side by side.
+    const INVERSE_FACTORIALS: [f64; 14] = {
+        let (mut table, mut n) = ([1.0; 14], 1);
+        while n < 14 {
+            table[n] = table[n - 1] / n as f64;
+            n += 1;
+        }
+        table
+    };
+    let half = |first: usize| {
+        let term = |k: usize| INVERSE_FACTORIALS[first + 2 * k];
+        (0..5).rev().fold(term(5), |sum, k| sum * (r * r) + term(k))
+    };
+    (power, r + r * r * (half(2) + r * half(3)))
+}
+
+/// `exp(x)` for `x` within 700 of 0, as accurate as `x` itself is.
+#[inline(always)]
+pub(crate) fn exp(x: f64) -> f64 {
+    let (power, rest) = exp_in_parts(x);
+    power * rest + power
+}
+
+/// `exp(x) - 1` for `x` of at most 0.
+#[inline(always)]
+pub(crate) fn exp_m1(x: f64) -> f64 {
+    let (power, rest) = exp_in_parts(if x > -50.0 { x } else { -50.0 });
+    power * rest + (power - 1.0)
+}
+
+/// The dot product, summed in an order that vector instructions can follow.
+#[inline]
+pub(crate) fn dot(first: &[f64], second: &[f64]) -> f64 {
+    let ((first, first_rest), (second, second_rest)) =
+        (first.as_chunks::<8>(), second.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (first, second) in first.iter().zip(second) {
+        (0..8).for_each(|lane| sums[lane] += first[lane] * second[lane]);
+    }
+    first_rest.iter().zip(second_rest).map(|(a, b)| a * b).chain(sums).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    proptest! {
+            #![proptest_config(crate::random::seeded_cases(5000))]
+
+            #[test]
+            fn exponentials_are_within_rounding(log in -45.0..8.0f64) {
+                let x = -log.exp();
+                prop_assert!((super::exp_m1(x) / x.exp_m1() - 1.0).abs() <= 3.0 * f64::EPSILON);
+    let x = 15.0 * log;
+    prop_assert!((super::exp(x) / x.exp() - 1.0).abs() <= (3.0 + x.abs()) * f64::EPSILON);
+            }
+        }
+}

@@ -4,9 +4,16 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
-settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    phases=set(Phase) - {Phase.explain},
+)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("checks")
 
@@ -15,7 +22,7 @@ def pytest_addoption(parser):
     parser.addoption("--full-size", action="store_true", help="validate at the papers' full size")
 
 
-@pytest.fixture(params=["branching", "local-graph", "full-scan"])
+@pytest.fixture(params=["branching", "hazards", "local-graph", "full-scan"])
 def method(request):
     return request.param
 

@@ -3,8 +3,11 @@
 Nothing here calls the package's kernels, rates or links: it reads only their parameters.
 """
 
+import copy
+
 import numpy as np
 import sparsehawk as sh
+from scipy import special
 
 
 def matrix(graph):
@@ -23,32 +26,83 @@ def _bins(kernel):
     return edges + kernel.delay, np.array(values) / (np.diff(edges) @ values)
 
 
+def _is_omori(kernel):
+    return hasattr(kernel, "p")
+
+
+def _power_integral(kernel, lag):
+    c, p = kernel.c, kernel.p
+    return np.log((lag + c) / c) if p == 1 else (c ** (1 - p) - (lag + c) ** (1 - p)) / (p - 1)
+
+
+def _power_scale(kernel):
+    """The kernel of ETAS is the only one that is not scaled to mass 1."""
+    scaled = isinstance(kernel, sh.kernels.Omori)
+    return 1 / _power_integral(kernel, kernel.support - kernel.delay) if scaled else 1
+
+
 def density(kernel, lag):
-    if isinstance(kernel, sh.kernels.Exponential):
-        late = lag - kernel.delay
-        return np.where(late > 0, kernel.rate * np.exp(-kernel.rate * np.maximum(late, 0)), 0)
-    edges, heights = _bins(kernel)
-    return np.r_[0, heights, 0][np.searchsorted(edges, lag)]
+    """The left limit."""
+    late = np.where(lag > kernel.delay, lag - kernel.delay, 1.0)
+    match kernel:
+        case sh.kernels.Exponential(rate=rate):
+            values = rate * np.exp(-rate * late)
+        case sh.kernels.Gamma(shape=shape, rate=rate):
+            values = rate * np.exp(
+                (shape - 1) * np.log(rate * late) - rate * late - special.gammaln(shape)
+            )
+        case sh.kernels.Tabulated(times=times, values=heights):
+            values = np.interp(late, times, heights, 0, 0) / np.trapezoid(heights, times)
+        case _ if _is_omori(kernel):
+            values = _power_scale(kernel) * (late + kernel.c) ** -kernel.p * (lag <= kernel.support)
+        case _:
+            edges, heights = _bins(kernel)
+            values = np.r_[0, heights, 0][np.searchsorted(edges, lag)]
+    return np.where(lag > kernel.delay, values, 0)
 
 
 def cdf(kernel, lag):
-    if isinstance(kernel, sh.kernels.Exponential):
-        return 1 - np.exp(-kernel.rate * np.maximum(lag - kernel.delay, 0))
+    late = np.clip(lag, kernel.delay, kernel.support) - kernel.delay
+    match kernel:
+        case sh.kernels.Exponential(rate=rate):
+            return 1 - np.exp(-rate * late)
+        case sh.kernels.Gamma(shape=shape, rate=rate):
+            return special.gammainc(shape, rate * late)
+        case sh.kernels.Tabulated(times=times, values=heights):
+            reached = np.clip(np.asarray(late)[..., None], times[:-1], times[1:])
+            areas = (reached - times[:-1]) * (heights[:-1] + np.interp(reached, times, heights)) / 2
+            return areas.sum(axis=-1) / np.trapezoid(heights, times)
+        case _ if _is_omori(kernel):
+            return _power_scale(kernel) * _power_integral(kernel, late)
     edges, heights = _bins(kernel)
     return np.interp(lag, edges, np.r_[0, np.cumsum(heights * np.diff(edges))])
 
 
 def _corners(kernel):
-    """Where a kernel jumps."""
-    if isinstance(kernel, sh.kernels.Exponential):
-        return np.array([kernel.delay])
-    return _bins(kernel)[0]
+    """Where a kernel jumps or bends, and points that close in on a steep start."""
+    match kernel:
+        case sh.kernels.Box() | sh.kernels.Piecewise():
+            return _bins(kernel)[0]
+        case sh.kernels.Tabulated(times=times):
+            return kernel.delay + np.array(times)
+        case sh.kernels.Gamma(shape=shape, rate=rate) if shape < 1:
+            return kernel.delay + np.r_[0, 4.0 ** -np.arange(12) / rate]
+    return np.array([kernel.delay, kernel.support][: 1 + (kernel.support < np.inf)])
 
 
 def _memory(kernel):
     """The age from which an event adds nothing that a test could see."""
-    exponential = isinstance(kernel, sh.kernels.Exponential)
-    return _corners(kernel)[-1] + (20 / kernel.rate if exponential else 0)
+    if hasattr(kernel, "rate"):
+        return kernel.delay + (38 + 3 * getattr(kernel, "shape", 0)) / kernel.rate
+    return kernel.support
+
+
+def gains(model, events):
+    if model.marks is None:
+        return np.ones(len(events))
+    _, alpha, reference = model.marks
+    marks = events["mark"].to_numpy()
+    return marks if alpha is None else np.exp(alpha * (marks - reference))
 
 
 def rate_at(rate, t):
@@ -87,7 +141,7 @@ class Node:
         self.rates.append(model.baseline[node] if np.ndim(model.baseline) else model.baseline)
         self.inputs = []
         for graph, kernel, weight in model.couplings:
-            weights = weight * matrix(graph)[nodes, node]
+            weights = weight * matrix(graph)[nodes, node] * gains(model, events)
             rows = np.flatnonzero(weights)
             self.inputs.append((kernel, rows, times[rows], nodes[rows], weights[rows]))
 
@@ -125,13 +179,11 @@ class Node:
                 )
         return total
 
-    def rescaled_gaps(self, start, end):
-        """The compensator between this node's events, by Gauss quadrature between all corners."""
-        own = self.own[self.own > start]
-        cuts = [np.linspace(start, end, 5000), own, self.own + self.model.refractory]
-        cuts += [
-            (times[:, None] + _corners(kernel)).ravel() for kernel, _, times, *_ in self.inputs
-        ]
+    def compensator(self, start, times, order=2, panels=5000):
+        """From `start` to each of `times`, by Gauss quadrature between all corners."""
+        end = max(times, default=start)
+        cuts = [np.linspace(start, end, panels), times, self.own, self.own + self.model.refractory]
+        cuts += [(sent[:, None] + _corners(kernel)).ravel() for kernel, _, sent, *_ in self.inputs]
         for rate in self.rates:
             if isinstance(rate, sh.Rate) and not rate._function:
                 period = rate.period or 0
@@ -140,13 +192,26 @@ class Node:
                 )
                 cuts.append((cycles[:, None] * period + rate.times).ravel())
         cuts = np.unique(np.concatenate(cuts).clip(start, end))
-        points, weights = np.polynomial.legendre.leggauss(2)
+        points, weights = np.polynomial.legendre.leggauss(order)
         t = (cuts[:-1, None] + np.diff(cuts)[:, None] * (points + 1) / 2).ravel()
         values = np.concatenate(
-            [self.intensity(part) for part in np.array_split(t, len(t) // 1000)]
+            [self.intensity(part) for part in np.array_split(t, len(t) // 1000 + 1) if len(part)]
+            or [t]
         )
-        compensator = np.r_[0, np.cumsum(values.reshape(-1, 2) @ weights * np.diff(cuts) / 2)]
-        return np.diff(compensator[np.searchsorted(cuts, own)], prepend=0)
+        compensator = np.r_[0, np.cumsum(values.reshape(-1, order) @ weights * np.diff(cuts) / 2)]
+        return compensator[np.searchsorted(cuts, times)]
+
+    def rescaled_gaps(self, start, end):
+        own, model = self.own[self.own > start], self.model
+        if model.link == sh.links.Linear() and not model.refractory and not model.reset:
+            # Only the drives are integrated numerically.
+            alone = copy.copy(self)
+            alone.inputs = []
+            total = alone.compensator(start, np.r_[own, end])[:-1]
+            for kernel, _, times, _, weights in self.inputs:
+                total += (cdf(kernel, own[:, None] - times) - cdf(kernel, start - times)) @ weights
+            return np.diff(total, prepend=0)
+        return np.diff(self.compensator(start, np.r_[own, end])[:-1], prepend=0)
 
     def parent_ranks(self, events, generator):
         """Where each reported parent falls in its law, which is uniform if that law is right."""
@@ -179,3 +244,21 @@ def parent_ranks(model, events):
         np.random.default_rng(0),
     )
     return [rank for node in nodes for rank in node.parent_ranks(events, generator)]
+
+
+def log_likelihood(model, events, end, start=0.0):
+    """A sum over all pairs of events: in closed form if the model is linear with constant
+    inputs."""
+    total = 0.0
+    for node in (Node(model, events, i) for i in range(model.n_nodes)):
+        scored = node.own[(start <= node.own) & (node.own <= end)]
+        with np.errstate(divide="ignore"):
+            total += np.log(node.intensity(scored)).sum() if len(scored) else 0
+        plain = model.link == sh.links.Linear() and not model.refractory and not model.reset
+        if plain and not any(isinstance(rate, sh.Rate) for rate in node.rates):
+            total -= sum(node.rates) * (end - start)
+            for kernel, _, times, _, weights in node.inputs:
+                total -= weights @ (cdf(kernel, end - times) - cdf(kernel, start - times))
+        else:
+            total -= node.compensator(start, np.array([end]), order=6)[0]
+    return total

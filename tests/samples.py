@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 import sparsehawk as sh
-from sparsehawk.kernels import Box, Exponential, Piecewise
+from sparsehawk.kernels import Box, Exponential, Gamma, Omori, Piecewise, Tabulated
 
 
 def everything(link):
@@ -32,11 +32,32 @@ def everything(link):
     )
 
 
+def marked(link):
+    """Marks, the kernels that have no running sum, and one whose timers share a clock."""
+    graph = sh.Graph.from_edges(list("aabcd"), list("bcdad"), [0.5, 0.3, 0.4, 0.6, 0.1])
+    return (
+        sh.Hawkes(graph, Gamma(3, 20, delay=0.2), baseline=[6, 2, 0, 3], link=link)
+        .couple(sh.graphs.ring(4, 1), Omori(0.05, 1.4), weight=0.08 if link == "linear" else -0.1)
+        .couple(sh.graphs.chain(4), Tabulated([0, 0.1, 0.5], [0, 2, 1]), weight=0.2)
+        .couple(sh.graphs.ring(4, 1), Exponential(2), weight=0.1)
+        .couple(sh.graphs.chain(4), Box(0.3, delay=0.1), weight=0.1)
+        .drive(sh.Rate([0, 0.4], [0, 8], period=1), nodes=["a"])
+        .with_marks(sh.marks.GutenbergRichter(1, 3, 5), alpha=1, reference=3.6)
+    )
+
+
+ETAS = sh.ETAS(3, 0.02, 0.01, 0.95, 1.2, reference_magnitude=3, max_magnitude=7)
+
 RUNS = {
     f"{link}-{method}": (everything(link), method)
     for link in ("linear", "relu", "softplus")
     for method in ("branching", "local-graph", "full-scan")
     if link != "relu" or method == "branching"
+} | {
+    "marked-branching": (marked("linear"), "branching"),
+    "marked-hazards": (marked("linear"), "hazards"),
+    "marked-relu-branching": (marked("relu"), "branching"),
+    "marked-relu-local-graph": (marked("relu"), "local-graph"),
 }
 
 
@@ -50,6 +71,7 @@ if __name__ == "__main__":
     folder.mkdir(parents=True)
     everything("softplus").save(folder / "model.sparsehawk")
     (folder / "model.pickle").write_bytes(pickle.dumps(everything("softplus")))
+    ETAS.save(folder / "etas.sparsehawk")
     run_of("linear-branching").write(folder / "written", 3)
     for name in RUNS:
         simulation = run_of(name, replicates=2)

@@ -55,7 +55,12 @@ def test_a_procedural_graph_is_saved_as_its_seed(path):
             {"record": ["b", "c"], "ancestry": False, "queue": "btree"},
             {
                 "history": pl.DataFrame(
-                    {"time": [0.5, 0.95, 1.0], "label": list("abc"), "id": [5, 9, 7]}
+                    {
+                        "time": [0.5, 0.95, 1.0],
+                        "label": list("abc"),
+                        "id": [5, 9, 7],
+                        "mark": [3.0, 4.5, 4],
+                    }
                 )
             },
         ]

@@ -54,3 +54,17 @@ def test_the_balanced_example(tmp_path):
 def test_the_connectome_example(tmp_path, data):
     edges = (data / "connectomes" / "herm_full_edgelist.csv").absolute()
     assert "AVAR" in run(tmp_path, ROOT / "examples" / "connectome.py", edges)
+
+
+def test_the_aftershock_example(tmp_path, data):
+    catalogue = (data / "earthquakes" / "ridgecrest_usgs_exact.csv").absolute()
+    output = run(tmp_path, ROOT / "examples" / "aftershocks.py", catalogue)
+    assert ", converged" in output
+    assert "over 10,000 paths" in output
+
+
+def test_the_spike_example(tmp_path, data):
+    recording = (data / "spikes" / "e070528spont.csv").absolute()
+    output = run(tmp_path, ROOT / "examples" / "spikes.py", recording)
+    poisson, hawkes, glm = map(float, re.findall(r"AIC +(\S+)", output))
+    assert poisson > hawkes > glm

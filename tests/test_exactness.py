@@ -9,7 +9,7 @@ import reference
 import sparsehawk as sh
 from checks import assert_discrete_law, assert_frequencies, assert_law, assert_mean, counts
 from scipy import stats
-from sparsehawk.kernels import Box, Exponential, Piecewise
+from sparsehawk.kernels import Box, Exponential, Gamma, Omori, Piecewise, Tabulated
 
 WEIGHTS = np.array([[0.1, 0.6, 0.2, 0], [0, 0, 0.5, 0.1], [0.05, 0, 0, 0.7], [0, 0, 0, 0]])
 ASYMMETRIC = sh.Graph.from_matrix(WEIGHTS, rows="source")
@@ -20,6 +20,10 @@ KERNELS = {
     "piecewise": Piecewise([0.05, 0.1, 0.3, 0.6], [3, 0, 1], delay=0.02),
     "exponential": Exponential(8),
     "delayed exponential": Exponential(20, delay=0.15),
+    "gamma": Gamma(4, 30, delay=0.05),
+    "singular gamma": Gamma(0.5, 20),
+    "omori": Omori(0.01, 0.8, support=0.5),
+    "tabulated": Tabulated([0.05, 0.1, 0.3, 0.4, 0.6], [1, 4, 0, 0, 2], delay=0.02),
 }
 
 

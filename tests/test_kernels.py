@@ -10,13 +10,20 @@ import sparsehawk as sh
 from checks import assert_frequencies, assert_poisson
 from hypothesis import given
 from hypothesis import strategies as st
-from sparsehawk.kernels import Box, Exponential, Piecewise
+from scipy import stats
+from sparsehawk.kernels import Box, Exponential, Gamma, Omori, Piecewise, Tabulated
 
 SCALES, DELAYS = st.floats(0.1, 5), st.floats(0, 2)
 BINS = st.lists(st.tuples(SCALES, st.floats(0.01, 9)), min_size=1, max_size=5).map(np.array)
 KERNELS = st.one_of(
     st.builds(Box, SCALES, delay=DELAYS),
     st.builds(Exponential, SCALES, delay=DELAYS),
+    st.builds(Gamma, st.floats(0.1, 200), SCALES, delay=DELAYS),
+    st.builds(Omori, SCALES, st.floats(1.01, 4), delay=DELAYS),
+    st.builds(Omori, SCALES, st.sampled_from([0.4, 1, 1.5]), support=SCALES, delay=DELAYS),
+    st.builds(
+        lambda b, d: Tabulated(np.r_[0, b[:, 0].cumsum()], np.r_[1, b[:, 1]], d), BINS, DELAYS
+    ),
     st.builds(lambda b, d: Piecewise(np.r_[0, b[:, 0].cumsum()], b[:, 1], delay=d), BINS, DELAYS),
 )
 
@@ -32,6 +39,46 @@ def test_kernels_follow_their_formulas(kernel):
         0,
     )
     assert pickle.loads(pickle.dumps(kernel)) == kernel
+
+
+def test_an_omori_kernel_is_continuous_through_p_of_1():
+    at_1 = Omori(0.01, 1, support=10)
+    for p in (1 - 1e-12, 1 + 1e-12):
+        assert Omori(0.01, p, support=10).cdf(0.3) == pytest.approx(at_1.cdf(0.3), rel=1e-10)
+    assert at_1(0) == pytest.approx(100 / math.log(1001))
+
+
+def test_the_hazard_of_a_scipy_distribution_as_a_table():
+    law = stats.lognorm(0.5)
+    kernel = Tabulated.from_function(lambda t: law.pdf(t) / law.sf(t), 0.9)
+    assert kernel.area == pytest.approx(-law.logsf(0.9), rel=2e-6)
+    assert kernel.area * kernel.cdf(0.5) == pytest.approx(-law.logsf(0.5), abs=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("f", "area"), [(lambda t: math.exp(-1e6 * t), 1e-6), (lambda t: float(t < 0.3), 0.3)]
+)
+def test_a_table_finds_a_narrow_start_and_a_jump(f, area):
+    assert Tabulated.from_function(f, 100).area == pytest.approx(area, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Gamma(0, 1), "shape .* got 0.0"),
+        (lambda: Gamma(2, math.nan), "rate .* got nan"),
+        (lambda: Omori(-1, 2), "c .* got -1.0"),
+        (lambda: Omori(1, 1), "p must be above 1 unless there is a support.* got 1.0"),
+        (lambda: Omori(1, 2, support=0), "support .* got 0.0"),
+        (lambda: Tabulated([0, 1], [1, -1]), r"values\[1\] .* got -1.0"),
+        (lambda: Tabulated([0, 0], [1, 1]), r"times\[1\] .* got 0.0"),
+        (lambda: Tabulated.from_function(lambda t: 1 - t, 2), r"f\(1.0\d+\) must be finite and"),
+        (lambda: Tabulated.from_function(lambda t: 0, 2), "area .* got 0.0"),
+    ],
+)
+def test_bad_kernels_are_refused(build, message):
+    with pytest.raises(ValueError, match=message):
+        build()
 
 
 def test_the_papers_kernel():

@@ -16,6 +16,11 @@ SIGNED = sh.Graph.from_matrix([[-0.5, 0.9, 0.4], [-0.8, 0, 0.6], [0.3, -1.2, 0.2
 LINKS = [ReLU(), Softplus(2), Sigmoid(15), Exp()]
 
 
+@pytest.fixture(params=["branching", "local-graph", "full-scan"])
+def method(request):
+    return request.param
+
+
 def circuit(link, **options):
     """Both signs through every kernel, with and without delays, and drives of both signs."""
     scale, baseline = (0.1, [2, 1.5, -0.2]) if link in LINKS[2:] else (1, [8, 5, -1])

@@ -26,7 +26,7 @@ def read(tmp_path):
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", "\n# a,b,9\n%% more\n"),
@@ -118,7 +118,7 @@ def test_a_matrix(read):
         ("0,1,2\n3,4,0.5\n4,5,0.2\n", "header or an edge"),
         ("from;to;w\n0;1;0,5\n1;2;1.250\n", "line 3 .*decimal="),
         (b"PK\x03\x04", "spreadsheet"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_named(read, content, message):

@@ -7,9 +7,10 @@
 ['id', 'time', 'node', 'parent']
 """
 
-from sparsehawk import distributed, graphs, kernels, links
+from sparsehawk import distributed, graphs, kernels, links, marks
 from sparsehawk._core import VERSION as __version__
 from sparsehawk._errors import (
+    ConvergenceWarning,
     ExplosionError,
     FormatError,
     ResolutionError,
@@ -18,21 +19,40 @@ from sparsehawk._errors import (
     TooLargeError,
     UnstableError,
 )
+from sparsehawk._etas import ETAS
 from sparsehawk._files.graphs import read_graph
 from sparsehawk._graph import Graph
-from sparsehawk._hawkes import Coupling, Drive, Hawkes, Poisson
+from sparsehawk._hawkes import Hawkes
+from sparsehawk._inference.fitting import Fit, fit
+from sparsehawk._inference.forecasting import Forecast, forecast
+from sparsehawk._inference.goodness import goodness_of_fit
+from sparsehawk._inference.recovery import parameter_recovery
+from sparsehawk._inference.scores import (
+    intensity,
+    log_likelihood,
+    martingale_residuals,
+    parent_probabilities,
+    rescale,
+)
 from sparsehawk._lineage import lineage
 from sparsehawk._loading import load
+from sparsehawk._parts import Coupling, Drive, Marks
+from sparsehawk._poisson import Poisson
 from sparsehawk._rate import Rate
 from sparsehawk._simulation import Simulation, simulate
 
 __all__ = [
+    "ETAS",
+    "ConvergenceWarning",
     "Coupling",
     "Drive",
     "ExplosionError",
+    "Fit",
+    "Forecast",
     "FormatError",
     "Graph",
     "Hawkes",
+    "Marks",
     "Poisson",
     "Rate",
     "ResolutionError",
@@ -43,12 +63,22 @@ __all__ = [
     "UnstableError",
     "__version__",
     "distributed",
+    "fit",
+    "forecast",
+    "goodness_of_fit",
     "graphs",
+    "intensity",
     "kernels",
     "lineage",
     "links",
     "load",
+    "log_likelihood",
+    "marks",
+    "martingale_residuals",
+    "parameter_recovery",
+    "parent_probabilities",
     "read_graph",
+    "rescale",
     "simulate",
 ]
 

@@ -1,14 +1,17 @@
 """Conversion of arguments to plain types. The Rust constructors check most of their ranges."""
 
+import functools
 import hashlib
 import math
-import numbers
 import reprlib
 from collections.abc import Callable, Collection
+from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from sparsehawk import _core
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
@@ -25,7 +28,7 @@ def shown(value: object) -> str:
 def is_number(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim == 0 and value.dtype.kind in "fiu"
-    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def number(name: str, value: Any) -> float:
@@ -45,17 +48,41 @@ def finite(name: str, value: Any) -> float:
     return result
 
 
+def numbers(**values: Any) -> dict[str, float]:
+    return {name: number(name, value) for name, value in values.items()}
+
+
+def non_negative(name: str, value: Any) -> float:
+    if (result := finite(name, value)) < 0:
+        raise ValueError(f"{name} must be at least 0, got {result}")
+    return result
+
+
+def positive(name: str, value: Any) -> float:
+    if (result := finite(name, value)) <= 0:
+        raise ValueError(f"{name} must be above 0, got {result}")
+    return result
+
+
 def integer(name: str, value: Any, *, least: int = 0) -> int:
     """A whole number. Floats such as `1e6` count as one."""
     if not is_number(value):
         raise TypeError(f"{name} must be a whole number, got {shown(value)}")
-    if not (isinstance(value, numbers.Integral) or float(value).is_integer()):
+    if not (isinstance(value, Integral) or float(value).is_integer()):
         raise ValueError(f"{name} must be a whole number, got {shown(value)}")
     if value < least:
         raise ValueError(f"{name} must be at least {least}, got {shown(value)}")
     if int(value) > LARGEST_INTEGER:
         raise ValueError(f"{name} must be below 2**63, got {shown(value)}")
     return int(value)
+
+
+_cores = functools.cache(_core.available_threads)
+
+
+def threads(value: Any) -> int:
+    """The number to start: all cores by default, and never absurdly many."""
+    return _cores() if value is None else min(integer("threads", value, least=1), max(_cores(), 16))
 
 
 def flag(name: str, value: object) -> bool:
@@ -103,7 +130,7 @@ def elementwise(function: Callable[[Floats], Floats], name: str, values: ArrayLi
 
 def seed(value: Seed) -> int:
     """A 64-bit key. Saved graphs rely on integers below 2**64 standing for themselves."""
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool):
+    if not isinstance(value, Integral) or isinstance(value, bool):
         if isinstance(value, np.random.SeedSequence):
             return int(value.generate_state(1, np.uint64)[0])
         if isinstance(value, np.random.Generator):

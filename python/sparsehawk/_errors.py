@@ -42,3 +42,7 @@ class FormatError(SparsehawkError, ValueError):
 
 class StoppedEarlyWarning(UserWarning):
     """`max_events` ended a run before its end time."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit did not reach a maximum of the likelihood."""

@@ -1,44 +1,41 @@
-"""Hawkes networks and Poisson processes."""
+"""Hawkes networks."""
 
 from __future__ import annotations
 
 import functools
+import math
 import os
 from collections.abc import Iterable, Mapping, Sized
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsehawk import _checks, _core, _nodes, links
+from sparsehawk import _checks, _core, _nodes, _parts, links
 from sparsehawk._checks import Floats, shown
 from sparsehawk._errors import UnstableError
 from sparsehawk._graph import Graph
 from sparsehawk._immutable import Immutable
-from sparsehawk._nodes import Labels, Selection
-from sparsehawk._offspring import Offspring
+from sparsehawk._nodes import Labels
+from sparsehawk._offspring import CRITICAL, Offspring
+from sparsehawk._parts import Coupling, Drive, Marks
 from sparsehawk._rate import Rate
 from sparsehawk.kernels import Kernel
+from sparsehawk.marks import Distribution
 
 ByNode: TypeAlias = ArrayLike | Mapping[Any, float]
 
-_CRITICAL = 1 - 1e-9
-"""A computed radius this close to 1 cannot be told from it."""
-
-
-class Coupling(NamedTuple):
-    """An event adds `weight * edge_weight * kernel` to the input of each child in `graph`."""
-
-    graph: Graph
-    kernel: Kernel
-    weight: float
-
-
-class Drive(NamedTuple):
-    """`rate` is added to the input of each of `nodes`."""
-
-    rate: Rate | float
-    nodes: Selection
+_FIELDS = (
+    "n_nodes",
+    "_labels",
+    "baseline",
+    "link",
+    "refractory",
+    "reset",
+    "couplings",
+    "drives",
+    "marks",
+)
 
 
 class Hawkes(Immutable):
@@ -72,6 +69,8 @@ class Hawkes(Immutable):
     n_nodes, baseline, link, refractory, reset
     couplings, drives
         Tuples of `Coupling` and of `Drive`.
+    marks
+        `Marks`, or None.
     """
 
     _core: _core.Hawkes
@@ -83,6 +82,7 @@ class Hawkes(Immutable):
     reset: bool
     couplings: tuple[Coupling, ...]
     drives: tuple[Drive, ...]
+    marks: Marks | None
 
     def __init__(
         self,
@@ -98,9 +98,9 @@ class Hawkes(Immutable):
         if graph is None and kernel is None:
             if _checks.number("weight", weight) != 1.0:
                 raise ValueError(f"weight needs a kernel to act through, got weight={weight}")
-            n_nodes, labels, couplings = _implied_count(baseline), None, []
+            n_nodes, labels, couplings = implied_count(baseline), None, []
         else:
-            couplings = [_coupling(graph, kernel, weight)]
+            couplings = [_parts.coupling(graph, kernel, weight)]
             n_nodes, labels = couplings[0].graph.n_nodes, couplings[0].graph._labels
         self._build(n_nodes, labels, baseline, link, refractory, reset, couplings)
 
@@ -114,6 +114,7 @@ class Hawkes(Immutable):
         reset: bool = False,
         couplings: Iterable[Coupling] = (),
         drives: Iterable[Drive] = (),
+        marks: Marks | None = None,
         baseline_name: str = "baseline",
     ) -> None:
         if not isinstance(baseline, Rate):
@@ -127,36 +128,22 @@ class Hawkes(Immutable):
             reset=_checks.flag("reset", reset),
             couplings=tuple(couplings),
             drives=tuple(drives),
+            marks=marks,
         )
-        constant = 0.0 if isinstance(baseline, Rate) else baseline
-        try:
-            core = _core.Hawkes(n_nodes, constant, self.link._core, self.refractory, self.reset)
-        except ValueError as error:
-            raise ValueError(str(error).replace("baseline", baseline_name, 1)) from None
-        if isinstance(baseline, Rate):
-            core = core.drive(baseline_name, baseline._core, _nodes.to_core(range(n_nodes)))
-        for graph, kernel, weight in self.couplings:
-            core = core.couple(graph._core, kernel._core, weight)
-        for drive in self.drives:
-            core = _add_drive(core, drive)
-        self._set(_core=core)
+        self._set(_core=_parts.make_core(self._fields(), baseline_name))
 
     def _fields(self) -> dict[str, Any]:
-        names = [
-            "n_nodes",
-            "_labels",
-            "baseline",
-            "link",
-            "refractory",
-            "reset",
-            "couplings",
-            "drives",
-        ]
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in _FIELDS}
+
+    @classmethod
+    def _suits(cls, fields: dict[str, Any]) -> bool:
+        """Whether a changed copy with these fields is still of this class."""
+        return False
 
     def _replace(self, core: Any = None, **changes: Any) -> Hawkes:
         """A changed copy. Passing its `core` saves checking every coupling again."""
-        model, fields = object.__new__(Hawkes), self._fields() | changes
+        fields = self._fields() | changes
+        model = object.__new__(type(self) if self._suits(fields) else Hawkes)
         if core is None:
             model._build(**fields)
         else:
@@ -170,7 +157,7 @@ class Hawkes(Immutable):
 
     def couple(self, graph: Graph | None, kernel: Kernel, *, weight: float = 1.0) -> Hawkes:
         """A model with one more coupling, on the same nodes. `None` is one node's self-loop."""
-        added = _coupling(graph, kernel, weight)
+        added = _parts.coupling(graph, kernel, weight)
         core = self._core.couple(added.graph._core, kernel._core, added.weight)
         ours, theirs = self.labels, added.graph.labels
         if ours and theirs and ours != theirs:
@@ -197,16 +184,52 @@ class Hawkes(Immutable):
             rate if isinstance(rate, Rate) else _checks.number("rate", rate),
             _nodes.select("nodes", nodes, self.n_nodes, self._labels),
         )
-        return self._replace(_add_drive(self._core, added), drives=(*self.drives, added))
+        return self._replace(_parts.add_drive(self._core, added), drives=(*self.drives, added))
+
+    def with_marks(
+        self, distribution: Distribution, *, alpha: float | None = None, reference: float = 0.0
+    ) -> Hawkes:
+        """A model in which every event has a mark, which scales all that it adds to others.
+
+        Parameters
+        ----------
+        distribution
+            One of `sparsehawk.marks`.
+        alpha, reference
+            The factor is `exp(alpha * (mark - reference))`, so `alpha=0` gives marks with no
+            effect. Without `alpha` it is the mark itself.
+        """
+        if not isinstance(distribution, Distribution):
+            raise TypeError(
+                "distribution must be one of sparsehawk.marks (marks.Discrete takes a sample of "
+                f"any other), got {shown(distribution)}"
+            )
+        alpha = None if alpha is None else _checks.number("alpha", alpha)
+        if (reference := _checks.finite("reference", reference)) and alpha is None:
+            raise ValueError(f"reference needs an alpha to act through, got reference={reference}")
+        return self._replace(marks=Marks(distribution, alpha, reference))
 
     @functools.cached_property
     def _offspring(self) -> Offspring:
-        return Offspring(self.n_nodes, [(graph, weight) for graph, _, weight in self.couplings])
+        return self._offspring_within(math.inf)
+
+    def _offspring_within(self, time: float) -> Offspring:
+        couplings = []
+        for graph, kernel, weight in self.couplings:
+            factors = weight, kernel.cdf(time), self._core.mean_gain
+            couplings.append((graph, math.prod(factors) if all(factors) else 0.0))
+        return Offspring(self.n_nodes, couplings)
+
+    @property
+    def _is_endless(self) -> bool:
+        """Whether a kernel has infinite mass, as that of ETAS has at p <= 1."""
+        return any(kernel._core.mass == math.inf for _, kernel, _ in self.couplings)
 
     def spectral_radius(self) -> float:
         """The growth from one generation of events to the next. A linear model needs it below 1.
 
-        It is the spectral radius of the matrix of absolute weights, summed over the couplings.
+        It is the spectral radius of the matrix of absolute weights, summed over the couplings and
+        multiplied by the mean factor of any marks.
         Procedural graphs of more than two million edges enter by their expected degrees where
         those decide it. Where they do not and the edges are too many to list, it warns.
         """
@@ -214,8 +237,10 @@ class Hawkes(Immutable):
 
     def with_spectral_radius(self, radius: float) -> Hawkes:
         """A model with all weights scaled by one factor, so that it has this spectral radius."""
-        if (radius := _checks.finite("radius", radius)) < 0:
-            raise ValueError(f"radius must be at least 0, got {radius}")
+        if (
+            radius := _checks.non_negative("radius", radius)
+        ) and self.spectral_radius() == math.inf:
+            raise ValueError(f"radius cannot be made {radius}: it is infinite at any weight but 0")
         if radius and not self.spectral_radius():
             raise ValueError(
                 f"radius cannot be made {radius}: no event can lead back to its own node, so the "
@@ -276,16 +301,24 @@ class Hawkes(Immutable):
                 total[_nodes.as_index(nodes)] += rate
         return total
 
-    def _is_unstable(self) -> bool:
-        """Whether the model is linear and its activity grows without bound."""
-        if not self._core.is_linear or self._core.offspring_bound < _CRITICAL:
+    def _is_unstable(self, length: float = math.inf) -> bool:
+        """Whether the model is linear and grows without bound. An endless one would always do so,
+        and is judged by the offspring within the `length` of a run."""
+        if not self._core.is_linear or self._core.offspring_bound < CRITICAL:
             return False
-        return self._offspring.reaches(_CRITICAL)
+        return self._offspring_for(length).is_critical()
 
-    def _unstable(self, otherwise: str = "") -> UnstableError:
+    def _offspring_for(self, length: float) -> Offspring:
+        return self._offspring_within(length) if self._is_endless else self._offspring
+
+    def _unstable(self, otherwise: str = "", length: float = math.inf) -> UnstableError:
+        within = " within the run" if self._is_endless and length < math.inf else ""
+        advice = "Lower the weights" + " (model.with_spectral_radius(0.9))" * (not self._is_endless)
+        if self._core.mean_gain == math.inf:
+            advice = "The marks' mean factor on offspring is infinite: give them a maximum"
         return UnstableError(
-            f"the spectral radius is {self._offspring.radius:#.3g}, so activity grows without "
-            f"bound. Lower the weights (model.with_spectral_radius(0.9)){otherwise}."
+            f"the spectral radius{within} is {self._offspring_for(length).radius:#.3g}, so "
+            f"activity grows without bound. {advice}{otherwise}."
         )
 
     def _require_stable_and_linear(self, what: str) -> None:
@@ -322,51 +355,19 @@ class Hawkes(Immutable):
         lines += [f"drive {rate} on {len(nodes):,} nodes" for rate, nodes in self.drives]
         if len(lines) > 8:
             lines[7:] = [f"and {len(lines) - 7} more"]
+        if self.marks:
+            lines.append("marks {}, alpha={}, reference={:g}".format(*self.marks))
         return "\n    ".join([f"<{type(self).__name__}: {', '.join(parts)}", *lines]) + ">"
 
 
-class Poisson(Hawkes):
-    """Independent Poisson processes: a `Hawkes` model with no couplings.
-
-    Parameters
-    ----------
-    rate
-        The rate of each node: a number, an array by node, or a `Rate`.
-    nodes
-        The number of nodes, or their labels in order. An array of rates implies the number.
-    """
-
-    def __init__(self, rate: ByNode | Rate, *, nodes: int | Iterable[object] = 1) -> None:
-        if _checks.is_number(nodes):
-            labels, n_nodes = None, _checks.integer("nodes", nodes, least=1)
-            n_nodes = _implied_count(rate) if n_nodes == 1 else n_nodes
-        else:
-            labels = Labels("nodes", nodes)  # type: ignore[arg-type]
-            n_nodes = len(labels.names)
-        self._build(n_nodes, labels, rate, baseline_name="rate")
+def require_hawkes(model: object) -> None:
+    if not isinstance(model, Hawkes):
+        hint = ". Pass its model" if hasattr(model, "model") else ""
+        raise TypeError(f"model must be a Hawkes, Poisson or ETAS model, got {shown(model)}{hint}")
 
 
-def _implied_count(baseline: Any) -> int:
+def implied_count(baseline: Any) -> int:
     if _nodes.is_keyed(baseline):
         raise ValueError(f"rates by key need a graph or nodes=..., got {shown(baseline)}")
     is_array = isinstance(baseline, Sized) and not _checks.is_number(baseline)
     return max(len(baseline), 1) if is_array else 1
-
-
-def _coupling(graph: object, kernel: object, weight: float) -> Coupling:
-    if graph is None:
-        graph = Graph.from_edges([0], [0])
-    if not isinstance(graph, Graph):
-        hint = ". For one node, pass kernel=..." if isinstance(graph, Kernel) else ""
-        raise TypeError(
-            "graph must be a sparsehawk Graph (see Graph.from_matrix, Graph.from_networkx and "
-            f"sparsehawk.graphs), got {shown(graph)}{hint}"
-        )
-    if not isinstance(kernel, Kernel):
-        raise TypeError(f"kernel must be one of sparsehawk.kernels, got {shown(kernel)}")
-    return Coupling(graph, kernel, _checks.number("weight", weight))
-
-
-def _add_drive(core: _core.Hawkes, drive: Drive) -> _core.Hawkes:
-    rate = drive.rate._core if isinstance(drive.rate, Rate) else _core.Rate.constant(drive.rate)
-    return core.drive("rate", rate, _nodes.to_core(drive.nodes))

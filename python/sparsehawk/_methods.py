@@ -9,7 +9,7 @@ from sparsehawk._checks import Floats
 from sparsehawk._hawkes import Hawkes
 from sparsehawk._rate import Rate
 
-METHODS = ("auto", "branching", "local-graph", "full-scan")
+METHODS = ("auto", "branching", "hazards", "local-graph", "full-scan")
 
 # Rough costs in nanoseconds. Only their ratios matter.
 _REDRAW = 250.0
@@ -22,9 +22,17 @@ def choose(model: Hawkes, method: str) -> str:
     if _checks.choice("method", method, METHODS) != "auto":
         return method
     floor = model._core.floor
-    if model._core.is_linear or (floor is not None and _thinning_pays(model, floor)):
+    if model._core.is_linear:
+        return "hazards" if _has_boundless_families(model) else "branching"
+    if floor is not None and not _has_boundless_families(model) and _thinning_pays(model, floor):
         return "branching"
     return "local-graph"
+
+
+def _has_boundless_families(model: Hawkes) -> bool:
+    """Whether drawing all of an event's offspring at once could be far too many."""
+    unscaled = any(isinstance(kernel, kernels._OmoriLaw) for _, kernel, _ in model.couplings)
+    return unscaled or model._core.mean_gain == math.inf
 
 
 def _thinning_pays(model: Hawkes, floor: float) -> bool:
@@ -49,7 +57,12 @@ def _thinning_pays(model: Hawkes, floor: float) -> bool:
         thinned += _CANDIDATE * max(weight * graph._total_weight, 0) / n_nodes
         # Events drawn at the floor look for their parent among all recent events.
         at_floor = 1.0 if isinstance(model.link, links.Sigmoid) else floor / (floor + rate)
-        thinned += _EDGE_TEST * at_floor * n_nodes * rate * kernel._core.mean
+        thinned += _EDGE_TEST * at_floor * n_nodes * rate * min(kernel._core.mean, 1e100)
+        if not isinstance(kernel, kernels.Box | kernels.Piecewise | kernels.Exponential):
+            # Each recent event is added up anew: those of the network, or those of the target.
+            recent = rate * min(kernel._core.horizon, 1e4 / (rate * n_nodes))
+            thinned += _EDGE_TEST * n_nodes * recent * max(background / rate, 1)
+            local += _EDGE_TEST * (1 + degree) * degree * recent
         if isinstance(kernel, kernels.Exponential):  # every sum is rescaled now and then
             thinned += min(n_nodes, kernel.rate / (250 * rate))
     return thinned < local or not math.isfinite(thinned)

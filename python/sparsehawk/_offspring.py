@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import warnings
 from typing import Any
 
@@ -23,6 +24,9 @@ _LISTED_IF_NEEDED = 30_000_000
 _WALKED = 2e10
 """The most edges that a calculation by node will walk over, which takes about a minute a pass."""
 
+CRITICAL = 1 - 1e-9
+"""A computed radius this close to 1 cannot be told from it."""
+
 
 class Offspring:
     """Spectral radius and mean rates, without storing large procedural graphs.
@@ -33,11 +37,18 @@ class Offspring:
     def __init__(self, n_nodes: int, couplings: list[tuple[Graph, float]]) -> None:
         self._n_nodes = n_nodes
         self._couplings = [(g, weight) for g, weight in couplings if weight and g._expected_edges]
+        self._endless = any(math.isinf(weight) for _, weight in self._couplings)
         self._large = [each for each in self._couplings if _size(each[0]) > _ALWAYS_LISTED]
         self._small = [each for each in self._couplings if each not in self._large]
 
     @functools.cached_property
     def radius(self) -> float:
+        if self._endless:
+            return math.inf
+        if self._n_nodes == 1:
+            return sum(
+                (abs(weight * graph._total_weight) for graph, weight in self._couplings), 0.0
+            )
         from sparsehawk import _linear_algebra
 
         if self._large:
@@ -71,9 +82,13 @@ class Offspring:
     def _small_matrix(self) -> Any:
         return _matrix(_edges(self._small), self._n_nodes)
 
+    def is_critical(self) -> bool:
+        return self.reaches(CRITICAL)
+
     def reaches(self, radius: float) -> bool:
         """Whether the spectral radius is at least `radius`, which a few generations often show."""
-        if not self._large and self._n_nodes <= _ALWAYS_LISTED and "radius" not in self.__dict__:
+        listed = not self._large and 1 < self._n_nodes <= _ALWAYS_LISTED
+        if listed and not self._endless and "radius" not in self.__dict__:
             # If x M < radius * x for any positive x, the spectral radius is below `radius`.
             total = np.ones(self._n_nodes)
             for _ in range(40):

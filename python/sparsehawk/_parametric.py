@@ -1,10 +1,12 @@
 """The base of small objects that are wholly described by their constructor's arguments."""
 
 import functools
-from typing import Any
+from typing import Any, Self
 
 from sparsehawk._checks import shown
 from sparsehawk._immutable import Immutable
+
+_UNSAID = (("delay", 0.0), ("support", None), ("maximum", None), ("probabilities", None))
 
 
 class Parametric(Immutable):
@@ -14,6 +16,9 @@ class Parametric(Immutable):
 
     def _define(self, core: object, **arguments: Any) -> None:
         self._set(_core=core, _arguments=arguments, **arguments)
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._arguments | changes) if changes else self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return functools.partial(type(self), **self._arguments), ()
@@ -25,5 +30,5 @@ class Parametric(Immutable):
         return hash((type(self), *self._arguments.values()))
 
     def __repr__(self) -> str:
-        given = {k: v for k, v in self._arguments.items() if (k, v) != ("delay", 0.0)}
+        given = {k: v for k, v in self._arguments.items() if (k, v) not in _UNSAID}
         return f"{type(self).__name__}({', '.join(f'{k}={shown(v)}' for k, v in given.items())})"

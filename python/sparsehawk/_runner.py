@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
 import secrets
 import time
@@ -16,10 +15,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from sparsehawk import _checks, _core, _frames, _memory, _methods, _nodes
-from sparsehawk._checks import shown
 from sparsehawk._counting import Tally
 from sparsehawk._errors import ExplosionError, StoppedEarlyWarning, TooLargeError
-from sparsehawk._hawkes import Hawkes
+from sparsehawk._events import History
+from sparsehawk._hawkes import Hawkes, require_hawkes
 from sparsehawk._nodes import Selection
 from sparsehawk._progress import Progress
 
@@ -32,8 +31,6 @@ STREAM_INSTEAD = (
 
 _PAUSE_MILLISECONDS = 100
 """The core hands back control this often, for Ctrl-C and the progress bar."""
-
-_cores = functools.cache(_core.available_threads)
 
 
 @dataclass(frozen=True)
@@ -56,8 +53,7 @@ class Settings:
 
     @classmethod
     def checked(cls, model: Hawkes, **given: Any) -> Settings:
-        if not isinstance(model, Hawkes):
-            raise TypeError(f"model must be a Hawkes or Poisson model, got {shown(model)}")
+        require_hawkes(model)
 
         def optional(name: str, check: Any, *arguments: Any, **keywords: Any) -> Any:
             return None if given[name] is None else check(name, given[name], *arguments, **keywords)
@@ -72,9 +68,7 @@ class Settings:
             max_events=optional("max_events", _checks.integer),
             record=optional("record", _nodes.select, model.n_nodes, model._labels),
             ancestry=_checks.flag("ancestry", given["ancestry"]),
-            threads=min(
-                optional("threads", _checks.integer, least=1) or _cores(), max(_cores(), 16)
-            ),
+            threads=_checks.threads(given["threads"]),
             progress=optional("progress", _checks.flag),
         )
 
@@ -86,7 +80,7 @@ class Runner:
         self,
         model: Hawkes,
         settings: Settings,
-        history: _frames.Record | None = None,
+        history: History | None = None,
         state: Columns | None = None,
     ) -> None:
         self.model, self.settings, self.history = model, settings, history
@@ -97,10 +91,8 @@ class Runner:
         self.identity: str | None = None
         self._may_go_on = True
 
-        limited = settings.max_events is not None
-        unstable = (not limited or settings.burn_in > 0) and model._is_unstable()
-        if unstable and not limited:
-            raise model._unstable(", or pass max_events to run it anyway")
+        self._require_stable(settings.start)
+        unstable = settings.burn_in > 0 and model._is_unstable()
         options = vars(settings) | {
             "history": history and tuple(history),
             "replicates": settings.replicates or 1,
@@ -113,11 +105,18 @@ class Runner:
         else:
             self.run = _core.Run.load(model._core, options, state)
 
+    def _require_stable(self, until: float) -> None:
+        length = until - self.settings.start + self.settings.burn_in
+        if self.settings.max_events is None and self.model._is_unstable(length):
+            raise self.model._unstable(", or pass max_events to run it anyway", length)
+
     def check_until(self, name: str, until: float) -> float:
         until = _checks.finite(name, until)
         if until < self.returned:
             what = "start" if self.returned == self.settings.start else "the time reached"
             raise ValueError(f"{name} must be at or after {what}, {self.returned}, got {until}")
+        if self.model._is_endless:
+            self._require_stable(until)
         return until
 
     def end_at(self, end: float) -> None:
@@ -171,7 +170,10 @@ class Runner:
                     self.run.put_back(columns)
             raise
         except TooLargeError as error:
-            per_node = self.model._core.is_linear and self.settings.method != "branching"
+            per_node = self.model._core.is_linear and self.settings.method in (
+                "local-graph",
+                "full-scan",
+            )
             advice = 'method="branching" stores nothing per node.' if per_node else ""
             advice = STREAM_INSTEAD if "events" in str(error) else advice
             raise TooLargeError(f"{error}. {advice}".strip()) from None
@@ -196,7 +198,10 @@ class Runner:
 
     def frame(self, columns: Columns) -> pl.DataFrame:
         replicated = self.settings.replicates is not None
-        return _frames.build(columns, self.model._labels, self.settings.ancestry, replicated)
+        marked = self.model.marks is not None
+        return _frames.build(
+            columns, self.model._labels, self.settings.ancestry, marked, replicated
+        )
 
     def warn_if_cut_short(self, until: float, stacklevel: int) -> None:
         if self.settings.max_events is not None and self.run.cut_short and self.run.time < until:

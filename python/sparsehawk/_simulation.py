@@ -1,12 +1,13 @@
 """Running a model."""
 
+import math
 import os
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from sparsehawk import _checks, _counting, _estimate, _frames, _memory
+from sparsehawk import _checks, _counting, _estimate, _events, _memory
 from sparsehawk._checks import Seed
 from sparsehawk._files import atomic, checkpoints, stream
 from sparsehawk._hawkes import Hawkes
@@ -53,8 +54,23 @@ class Simulation:
             queue=queue,
         )
         if history is not None:
-            history = _frames.read("history", history, model.n_nodes, model._labels)
+            history = _events.read_history(history, model)
         self._runner = Runner(model, settings, history)
+
+    @classmethod
+    def _ending_at(cls, end: float, model: Hawkes, **options: Any) -> "Simulation":
+        """A run that will not go past `end`, which saves time and memory."""
+        if isinstance(model, Hawkes) and model._is_endless and options["method"] == "branching":
+            # Branching draws all offspring at once, so it must be spared those after the end.
+            whole = cls._ending_at(end, model, **options | {"method": "auto"})._runner
+            first = whole.settings.start - whole.settings.burn_in
+            model = _cut_kernels(
+                model, end - (whole.history.time.min(initial=first) if whole.history else first)
+            )
+            options |= {"history": whole.history, "seed": whole.settings.seed}
+        simulation = cls(model, **options)
+        simulation._runner.end_at(simulation._runner.check_until("end", end))
+        return simulation
 
     @property
     def model(self) -> Hawkes:
@@ -189,19 +205,21 @@ class Simulation:
         runner.tally = None
         return runner.check_until("until", until)
 
-    def _collect(self, until: float) -> pl.DataFrame:
+    def _collect(self, until: float, *, warn: bool = True) -> pl.DataFrame:
         runner = self._runner
         self._require_room(until)
         runner.advance(until)
         with runner.handing_over(until) as columns:
-            runner.warn_if_cut_short(until, stacklevel=3)
+            if warn:
+                runner.warn_if_cut_short(until, stacklevel=3)
             return runner.frame(columns)
 
     def _require_room(self, until: float) -> None:
         """Refuses a result that cannot fit."""
         settings = self._runner.settings
         # Replicates are joined into one frame, which holds each event twice for a moment.
-        size = (32 if settings.ancestry else 24) * (1 if settings.replicates is None else 2)
+        size = 8 * (3 + settings.ancestry + bool(self.model.marks))
+        size *= 1 if settings.replicates is None else 2
         copies, cap = settings.replicates or 1, settings.max_events
         limit = _memory.limit() / size / copies
         if cap is None or cap > limit:
@@ -241,13 +259,14 @@ def simulate(
     Parameters
     ----------
     model
-        A `Hawkes` or `Poisson` model.
+        A `Hawkes`, `Poisson` or `ETAS` model.
     end, start
         The window of time.
     seed
         An integer, `SeedSequence` or `Generator`; fresh entropy by default.
     method
-        `"branching"`, `"local-graph"` or `"full-scan"`. `"auto"` takes the fastest for the model.
+        `"branching"`, `"hazards"`, `"local-graph"` or `"full-scan"`. `"auto"` takes the fastest for
+        the model.
     history
         Events at or before `start`, which act on the run and can be parents: a frame, an array of
         times, or a list of such arrays by node. New ids follow theirs.
@@ -273,7 +292,8 @@ def simulate(
     Returns
     -------
     A frame of `id`, `time`, `node` and `parent` (null for a background event) in time order, with
-    `label` if the nodes have labels and `replicate` if `replicates` is given.
+    `label` if the nodes have labels, `mark` if the model has marks and `replicate` if
+    `replicates` is given.
 
     Raises
     ------
@@ -284,7 +304,8 @@ def simulate(
     TooLargeError
         If the result cannot fit in memory.
     """
-    simulation = Simulation(
+    simulation = Simulation._ending_at(
+        end,
         model,
         start=start,
         seed=seed,
@@ -299,6 +320,16 @@ def simulate(
         progress=progress,
         queue=queue,
     )
-    end = simulation._runner.check_until("end", end)
-    simulation._runner.end_at(end)
-    return simulation._collect(end)
+    return simulation._collect(float(end))
+
+
+def _cut_kernels(model: Hawkes, length: float) -> Hawkes:
+    """The model in which kernels of infinite mass end just after `length`."""
+    support = max(float(length) * (1 + 1e-12), 1e-300)
+    couplings = [
+        each._replace(kernel=each.kernel._replace(support=support))
+        if each.kernel._core.mass == math.inf
+        else each
+        for each in model.couplings
+    ]
+    return model._replace(couplings=couplings)

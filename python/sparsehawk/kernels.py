@@ -4,14 +4,17 @@ A kernel has mass 1, so a coupling's weight is the mean number of events trigger
 Every kernel takes a `delay`, which shifts it later.
 """
 
+import math
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsehawk import _checks, _core
+from sparsehawk import _checks, _core, _tabulate
 from sparsehawk._parametric import Parametric
 
-__all__ = ["Box", "Exponential", "Kernel", "Piecewise"]
+__all__ = ["Box", "Exponential", "Gamma", "Kernel", "Omori", "Piecewise", "Tabulated"]
 
 
 class Kernel(Parametric):
@@ -77,3 +80,105 @@ class Exponential(Kernel):
     def __init__(self, rate: float, delay: float = 0.0) -> None:
         rate, delay = _checks.number("rate", rate), _checks.number("delay", delay)
         self._define(_core.Kernel.exponential(rate, delay), rate=rate, delay=delay)
+
+
+class Gamma(Kernel):
+    """The gamma density of mean `shape / rate`, from `delay` on.
+
+    Above a shape of 1 it rises to a peak at `(shape - 1) / rate`; a shape of 2 is the alpha
+    synapse.
+    """
+
+    shape: float
+    rate: float
+
+    def __init__(self, shape: float, rate: float, delay: float = 0.0) -> None:
+        given = _checks.numbers(shape=shape, rate=rate, delay=delay)
+        self._define(_core.Kernel.gamma(*given.values()), **given)
+
+
+class Omori(Kernel):
+    """Proportional to `(t + c) ** -p`, from `delay` on.
+
+    Parameters
+    ----------
+    c
+        The time over which the kernel is roughly flat.
+    p
+        The exponent, as seismologists write it.
+    support
+        How long the kernel lasts; for ever by default. `p <= 1` needs one.
+    """
+
+    c: float
+    p: float
+
+    def __init__(
+        self, c: float, p: float, *, support: float | None = None, delay: float = 0.0
+    ) -> None:
+        c, p, delay = _checks.numbers(c=c, p=p, delay=delay).values()
+        length = math.inf if support is None else _checks.number("support", support)
+        core = _core.Kernel.omori(c, p, length, delay)
+        self._define(core, c=c, p=p, support=None if length == math.inf else length, delay=delay)
+
+
+class _OmoriLaw(Kernel):
+    """`(t + c) ** -p` itself, as in the ETAS model. Its mass is not 1, and may be infinite."""
+
+    c: float
+    p: float
+    delay = 0.0
+
+    def __init__(self, c: float, p: float, support: float | None = None) -> None:
+        c, p = _checks.numbers(c=c, p=p).values()
+        self._define(_core.Kernel.omori_law(c, p, support or math.inf), c=c, p=p, support=support)
+
+    def __repr__(self) -> str:
+        return f"(t + {self.c:g}) ** -{self.p:g}"
+
+
+class Tabulated(Kernel):
+    """Proportional to straight lines through `values` at `delay + times`, and 0 outside them.
+
+    Parameters
+    ----------
+    times
+        Increasing times of at least 0.
+    values
+        The height at each time, at least 0. The kernel is scaled to mass 1.
+    """
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __init__(self, times: ArrayLike, values: ArrayLike, delay: float = 0.0) -> None:
+        knots = tuple(_checks.floats("times", times).tolist())
+        heights = tuple(_checks.floats("values", values).tolist())
+        delay = _checks.number("delay", delay)
+        core = _core.Kernel.tabulated(knots, heights, delay)
+        self._define(core, times=knots, values=heights, delay=delay)
+
+    @classmethod
+    def from_function(
+        cls,
+        f: Callable[[float], float],
+        support: float,
+        delay: float = 0.0,
+        *,
+        tolerance: float = 1e-6,
+    ) -> "Tabulated":
+        """A table of `f` on [0, support], which is refined where `f` bends.
+
+        Parameters
+        ----------
+        f
+            Takes one time, and gives a finite value of at least 0.
+        tolerance
+            About the share of the area that may lie between `f` and the table.
+        """
+        return cls(*_tabulate.tabulate(f, support, tolerance), delay)
+
+    @property
+    def area(self) -> float:
+        """The area under `values`. As a coupling's weight, it gives back their own height."""
+        return float(np.trapezoid(self.values, self.times))

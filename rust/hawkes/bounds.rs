@@ -1,12 +1,22 @@
 //! What can be said of a model's intensities before it runs.
 
-use super::{Baseline, Hawkes, Link};
+use super::{Baseline, Hawkes, Link, Marks};
 use crate::kernel::Shape;
 
 impl Hawkes {
     /// No event has more offspring than this on average, so it bounds the spectral radius.
     pub fn offspring_bound(&self) -> f64 {
+        (self.mean_gain() * self.unmarked_offspring_bound()).max(0.0)
+    }
+
+    /// The same for an event whose gain is 1.
+    pub(crate) fn unmarked_offspring_bound(&self) -> f64 {
         self.couplings.iter().map(|coupling| coupling.most_out).sum()
+    }
+
+    /// The mean factor by which marks scale offspring, which may be infinite.
+    pub fn mean_gain(&self) -> f64 {
+        self.marks.as_ref().map_or(1.0, Marks::mean_gain)
     }
 
     /// Bounds on the baseline and drives of any node at any time.
@@ -41,13 +51,13 @@ impl Hawkes {
     /// The age from which an event is too faint to be drawn as a parent.
     pub(crate) fn parent_horizon(&self) -> f64 {
         // Beside a positive baseline an exponential falls below rounding; alone, it must underflow.
-        let least = self.baseline_range().0.max(0.0);
+        let least = if self.marks.is_some() { 0.0 } else { self.baseline_range().0.max(0.0) };
         let horizon = |coupling: &super::Coupling| match coupling.kernel.shape() {
             Shape::Exponential { rate } => {
                 coupling.kernel.delay()
                     + (60.0 + (coupling.peak / least).ln().max(0.0)).min(750.0) / rate
             }
-            Shape::Histogram(_) => coupling.kernel.support(),
+            _ => coupling.kernel.horizon(),
         };
         self.couplings
             .iter()
@@ -66,7 +76,10 @@ impl Hawkes {
             _ if self.response.reset => true,
             Link::Sigmoid { .. } => true,
             Link::Exp => false,
-            _ => exciting.clone().map(|coupling| coupling.most_out).sum::<f64>() < 1.0,
+            _ => {
+                exciting.clone().map(|coupling| coupling.most_out).sum::<f64>() * self.mean_gain()
+                    < 1.0
+            }
         };
         let slowest = exciting.map(|coupling| coupling.kernel.mean()).fold(0.0, f64::max);
         let by_node =

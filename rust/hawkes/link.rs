@@ -48,7 +48,48 @@ impl Link {
                 input.max(0.0) + scale * (-input.abs() / scale).exp().ln_1p()
             }
             Self::Exp => input.exp(),
-            Self::Sigmoid { maximum } => maximum / (1.0 + (-input).exp()),
+            Self::Sigmoid { maximum } => maximum * logistic(input),
         }
     }
+
+    /// The derivative of the intensity by the input.
+    #[inline]
+    pub(crate) fn slope(self, input: f64) -> f64 {
+        match self {
+            Self::Linear => 1.0,
+            Self::Relu => f64::from(input > 0.0),
+            Self::Softplus { scale } => logistic(input / scale),
+            Self::Exp => input.exp(),
+            Self::Sigmoid { maximum } => maximum * logistic(input) * logistic(-input),
+        }
+    }
+
+    /// The logarithm of the intensity, its derivative, and whether the intensity is at most `floor`
+    /// under a link that reaches 0. Then the logarithm goes on as its tangent at the floor.
+    #[inline(always)]
+    pub(crate) fn logarithm(self, input: f64, floor: f64) -> (f64, f64, bool) {
+        let (log, slope) = match self {
+            Self::Linear | Self::Relu if input > floor => (input.ln(), 1.0 / input),
+            Self::Linear | Self::Relu if floor == 0.0 => return (f64::NEG_INFINITY, 0.0, true),
+            Self::Linear | Self::Relu => {
+                return (floor.ln() + input / floor - 1.0, 1.0 / floor, true);
+            }
+            Self::Softplus { scale } if input < -40.0 * scale => {
+                (scale.ln() + input / scale, 1.0 / scale)
+            }
+            Self::Softplus { .. } => {
+                (self.apply(input).ln(), self.slope(input) / self.apply(input))
+            }
+            Self::Exp => (input, 1.0),
+            Self::Sigmoid { maximum } => {
+                (maximum.ln() - Self::Softplus { scale: 1.0 }.apply(-input), logistic(-input))
+            }
+        };
+        (log, slope, false)
+    }
+}
+
+#[inline(always)]
+fn logistic(x: f64) -> f64 {
+    1.0 / (1.0 + (-x).exp())
 }

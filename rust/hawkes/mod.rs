@@ -2,12 +2,14 @@
 
 mod bounds;
 mod link;
+mod marks;
 mod model;
 mod network;
 mod setup;
 mod sums;
 
 pub use link::Link;
+pub use marks::{Gain, Law, Marks};
 pub use model::{Baseline, Hawkes, Response};
 pub(crate) use model::{Coupling, Drive};
 pub(crate) use network::Network;

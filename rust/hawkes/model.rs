@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Link;
+use super::{Link, Marks};
 use crate::error::{Error, Must, Result, check_length, show};
 use crate::graph::{Graph, MAX_NODES, check_node_count};
 use crate::kernel::Kernel;
@@ -50,7 +50,7 @@ pub(crate) struct Coupling {
     pub graph: Arc<Graph>,
     pub kernel: Kernel,
     pub weight: f64,
-    /// No event adds more absolute weight than this to its children.
+    /// No event with a gain of 1 adds more absolute weight than this to its children.
     pub most_out: f64,
     /// Nor raises the input of any one of them by more than this.
     pub peak: f64,
@@ -67,8 +67,10 @@ pub(crate) struct Drive {
 ///
 /// ```text
 /// intensity_i(t) = link(baseline_i + drives_i(t) + sum over couplings, edges j -> i and
-///                       events s < t of j: weight * edge_weight(j, i) * kernel(t - s))
+///                       events s < t of j: weight * edge_weight(j, i) * gain(s) * kernel(t - s))
 /// ```
+///
+/// The gain of an event is 1 unless the model has [`Marks`].
 #[derive(Clone, Debug)]
 pub struct Hawkes {
     pub(crate) n_nodes: u64,
@@ -76,6 +78,7 @@ pub struct Hawkes {
     pub(crate) response: Response,
     pub(crate) couplings: Vec<Coupling>,
     pub(crate) drives: Vec<Drive>,
+    pub(crate) marks: Option<Marks>,
 }
 
 /// Inputs stay below this, so that no sum of them overflows.
@@ -101,7 +104,14 @@ impl Hawkes {
                 }
             }
         }
-        Ok(Self { n_nodes, baseline, response, couplings: Vec::new(), drives: Vec::new() })
+        Ok(Self {
+            n_nodes,
+            baseline,
+            response,
+            couplings: Vec::new(),
+            drives: Vec::new(),
+            marks: None,
+        })
     }
 
     /// Adds a coupling: each event adds `weight * edge_weight * kernel` to each child's input.
@@ -121,7 +131,8 @@ impl Hawkes {
             check_input(self.response.link, argument, weight * edge)?;
             check_input(Link::Relu, "weight * kernel", weight * edge * kernel.peak())?;
         }
-        let most_out = weight.abs() * graph.strength_bound();
+        // A weight of 0 cancels an infinite mass.
+        let most_out = (weight.abs() * graph.strength_bound() * kernel.mass()).max(0.0);
         let peak = (weight * lowest).max(weight * highest).max(0.0) * kernel.peak();
         self.couplings.push(Coupling { graph, kernel, weight, most_out, peak });
         Ok(self)
@@ -135,6 +146,35 @@ impl Hawkes {
         check_input(self.response.link, "rate", highest)?;
         self.drives.push(Drive { rate, nodes });
         Ok(self)
+    }
+
+    /// Gives every event a mark.
+    pub fn with_marks(self, marks: Marks) -> Self {
+        Self { marks: Some(marks), ..self }
+    }
+
+    /// The mark and the gain of an event. Only a model with marks asks for the random `key`.
+    #[inline(always)]
+    pub(crate) fn mark(&self, key: impl FnOnce() -> u64) -> (Option<f64>, f64) {
+        let Some(marks) = &self.marks else { return (None, 1.0) };
+        let mark = marks.draw(key());
+        (Some(mark), marks.gain(mark))
+    }
+
+    /// The gains of `count` observed events, whose `marks` are needed if they have an effect.
+    pub(crate) fn gains(
+        &self,
+        what: &str,
+        marks: &[f64],
+        count: usize,
+    ) -> Result<Option<Vec<f64>>> {
+        let Some(law) = self.marks.as_ref().filter(|law| law.has_effect() || !marks.is_empty())
+        else {
+            return Ok(None);
+        };
+        check_length(&format!("the marks of {what}"), marks.len(), count)?;
+        let argument = format!("a mark in {what}");
+        marks.iter().map(|&mark| law.checked_gain(&argument, mark)).collect::<Result<_>>().map(Some)
     }
 
     /// The number of nodes.

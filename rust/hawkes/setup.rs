@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::graph::Memo;
 use crate::kernel::Shape;
 use crate::rate::Timeline;
+use crate::state::Cell;
 
 /// Kernels must be this many floats long, or rounding their ends would change their mass.
 const FLOATS_PER_KERNEL: f64 = 1e4;
@@ -18,9 +19,16 @@ pub(crate) struct Spike {
     pub time: f64,
     pub node: u64,
     pub id: i64,
+    /// The factor on all that it adds, which its mark gives.
+    pub gain: f64,
 }
 
 impl Spike {
+    pub fn from_row([time, node, id, gain]: [Cell; 4], n_nodes: usize) -> Result<Self> {
+        let node = node.index(n_nodes)? as u64;
+        Ok(Self { time: time.float()?, node, id: id.integer()?, gain: gain.float()? })
+    }
+
     /// Whether a `child` that resets has forgotten this spike, having last fired at `last_fired`.
     ///
     /// It forgets all up to its last event but that event itself, which a self-loop delivers.
@@ -41,6 +49,8 @@ pub(crate) struct Setup {
     pub ancestry: bool,
     /// No event raises an input by more than this through a piecewise-constant kernel.
     pub highest_pulse: f64,
+    /// The least [spread](crate::kernel::Curve::spread) of the curves, if there are any.
+    pub finest_curve: Option<f64>,
     finest_kernel: f64,
     memos: OnceLock<Vec<Option<Memo>>>,
     /// The bytes that the state of one replicate may take.
@@ -59,7 +69,10 @@ impl Setup {
             model.drives.iter().map(|drive| Timeline::new(&drive.rate, clock)).collect();
         let pulsed =
             model.couplings.iter().filter(|c| matches!(c.kernel.shape(), Shape::Histogram(_)));
-        let highest_pulse = pulsed.map(|coupling| coupling.peak).fold(0.0, f64::max);
+        let unknown = if model.marks.is_some() { f64::INFINITY } else { 0.0 };
+        let highest_pulse = pulsed.map(|coupling| coupling.peak).fold(unknown, f64::max);
+        let spreads = model.couplings.iter().filter_map(|c| Some(c.kernel.curve()?.spread()));
+        let finest_curve = spreads.reduce(f64::min);
         let finest_kernel = model
             .couplings
             .iter()
@@ -73,6 +86,7 @@ impl Setup {
             history,
             ancestry,
             highest_pulse,
+            finest_curve,
             finest_kernel,
             memos: OnceLock::new(),
             memory,

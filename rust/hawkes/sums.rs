@@ -1,7 +1,7 @@
 //! The excitation and inhibition of every node, in flat arrays that cost one addition a synapse.
 //!
 //! Nothing is kept by synapse, and nothing is rescheduled. Spikes wait in one log, and reach their
-//! targets only when an input is next asked for.
+//! targets only when an input is next asked for. Inputs through curves are read from that log.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -17,7 +17,7 @@ use crate::state::{Reader, Table, Writer, damaged, row};
 /// The origin of exponential sums moves after this many time constants, long before they overflow.
 const EPOCH: f64 = 250.0;
 
-const RECENT: Table<3> = Table("recent", ["time", "node", "id"]);
+const RECENT: Table<4> = Table("recent", ["time", "node", "id", "gain"]);
 const SUMS_AT: Table<2> = Table("sums_at", ["time", "unsent"]);
 const PULSE_SUMS: Table<4> = Table("pulse_sums", ["node", "inhibitory", "height", "pulses"]);
 const DECAYS: Table<3> = Table("decays", ["rate", "time", "nodes"]);
@@ -51,7 +51,7 @@ enum Effect {
 pub(crate) struct Sums {
     setup: Arc<Setup>,
     log: VecDeque<Spike>,
-    /// How long a spike must stay in the log to be found as a parent.
+    /// How long a spike must stay in the log to be found as a parent, or to act through a curve.
     memory: f64,
     taps: Vec<Tap>,
     /// The time that the sums have been brought up to.
@@ -65,7 +65,7 @@ pub(crate) struct Sums {
 
 impl Sums {
     /// Sums of nothing. Parents can be sought as far back as `memory`.
-    pub fn new(setup: Arc<Setup>, memory: f64) -> Result<Self> {
+    pub fn new(setup: Arc<Setup>, mut memory: f64) -> Result<Self> {
         let (model, mut taps, mut rates) = (&setup.model, Vec::new(), Vec::new());
         for (coupling, Coupling { kernel, .. }) in model.couplings.iter().enumerate() {
             let mut tap = |lag, effect| taps.push(Tap { coupling, lag, effect, passed: 0 });
@@ -81,6 +81,7 @@ impl Sums {
                     rates.extend((decay == rates.len()).then_some(*rate));
                     tap(kernel.delay(), Effect::Jump { decay });
                 }
+                Shape::Curve(_) => memory = memory.max(kernel.horizon()),
             }
         }
         let n_nodes = model.n_nodes as usize;
@@ -171,14 +172,14 @@ impl Sums {
             _ if degree == 0 => {}
             Effect::Jump { decay } => {
                 let Decay { rate, origin, sums } = &mut self.decays[decay];
-                let height = *rate * (*rate * (spike.time + lag - *origin)).exp();
+                let height = spike.gain * *rate * (*rate * (spike.time + lag - *origin)).exp();
                 spread(coupling, memo, spike, resets, sums, move |sum, weight| {
                     *sum += weight * height
                 });
             }
             Effect::Step(step) => {
                 spread(coupling, memo, spike, resets, &mut self.pulses, move |level, weight| {
-                    Step { height: weight * step.height, ..step }.apply_to(level);
+                    Step { height: weight * spike.gain * step.height, ..step }.apply_to(level);
                 })
             }
         }
@@ -194,7 +195,38 @@ impl Sums {
             let scale = (decay.rate * (decay.origin - self.now)).exp();
             totals = [0, 1].map(|sign| totals[sign] + decay.sums[sign][node] * scale);
         }
+        if self.setup.finest_curve.is_some() {
+            for (_, part) in self.parts(node, |coupling| coupling.kernel.curve().is_some()) {
+                totals[usize::from(part < 0.0)] += part.abs();
+            }
+        }
         totals
+    }
+
+    /// The id of each event in the log that reaches `node` through a coupling that is `wanted`,
+    /// and what it adds, from the latest back.
+    fn parts(
+        &self,
+        node: usize,
+        wanted: fn(&&Coupling) -> bool,
+    ) -> impl Iterator<Item = (i64, f64)> {
+        let (model, now) = (&self.setup.model, self.now);
+        let remembered = move |spike: &&Spike| {
+            !(model.response.reset && spike.is_forgotten(node, self.last_fired[node]))
+        };
+        self.log.iter().rev().filter(remembered).flat_map(move |spike| {
+            model.couplings.iter().filter(wanted).filter_map(move |coupling| {
+                let Coupling { graph, kernel, weight, .. } = coupling;
+                let (edge, onset) =
+                    (graph.edge(spike.node, node as u64)?, spike.time + kernel.delay());
+                let density = match kernel.curve() {
+                    _ if onset > now || spike.time >= now => return None,
+                    Some(curve) => curve.since(onset, now),
+                    None => kernel.density(now - spike.time),
+                };
+                Some((spike.id, weight * edge * spike.gain * density))
+            })
+        })
     }
 
     /// Takes in an event. Its node forgets what it has received, if it resets.
@@ -218,21 +250,12 @@ impl Sums {
 
     /// The event at which the excitation of `node`, added up from the latest event back, passes `amount`.
     pub fn parent(&self, node: usize, mut amount: f64) -> Option<i64> {
-        let (model, mut parent) = (&self.setup.model, None);
-        for spike in self.log.iter().rev() {
-            if model.response.reset && spike.is_forgotten(node, self.last_fired[node]) {
-                continue;
-            }
-            for Coupling { graph, kernel, weight, .. } in
-                model.couplings.iter().filter(|coupling| coupling.peak > 0.0)
-            {
-                let Some(edge) = graph.edge(spike.node, node as u64) else { continue };
-                let part = weight * edge * kernel.density(self.now - spike.time);
-                // If rounding leaves a little over, the last event that contributes takes it.
-                if part > 0.0 && spike.time < self.now {
-                    (parent, amount) = (Some(spike.id), amount - part);
-                }
-            }
+        let mut parent = None;
+        // If rounding leaves a little over, the last event that contributes takes it.
+        for (id, part) in
+            self.parts(node, |coupling| coupling.peak > 0.0).filter(|part| part.1 > 0.0)
+        {
+            (parent, amount) = (Some(id), amount - part);
             if amount < 0.0 {
                 break;
             }
@@ -244,7 +267,10 @@ impl Sums {
         // Spikes since the sums last caught up have passed no tap, even one with no lag.
         let unsent = self.log.len() - self.taps.iter().map(|tap| tap.passed).max().unwrap_or(0);
         writer.put(&SUMS_AT, [row![self.now, unsent]]);
-        writer.put(&RECENT, self.log.iter().map(|spike| row![spike.time, spike.node, spike.id]));
+        writer.put(
+            &RECENT,
+            self.log.iter().map(|spike| row![spike.time, spike.node, spike.id, spike.gain]),
+        );
         let fired = self.last_fired.iter().enumerate().filter(|fired| fired.1.is_finite());
         writer.put(&LAST_FIRED, fired.map(|(node, &time)| row![node, time]));
         for (sign, levels) in self.pulses.iter().enumerate() {
@@ -270,12 +296,8 @@ impl Sums {
         let n_nodes = self.setup.model.n_nodes as usize;
         let [now, unsent] = reader.only(&SUMS_AT)?;
         self.now = now.float()?;
-        for [time, node, id] in reader.rows(&RECENT)? {
-            self.log.push_back(Spike {
-                time: time.float()?,
-                node: node.index(n_nodes)? as u64,
-                id: id.integer()?,
-            });
+        for row in reader.rows(&RECENT)? {
+            self.log.push_back(Spike::from_row(row, n_nodes)?);
         }
         let sent = self.log.len() - unsent.index(self.log.len() + 1)?;
         for tap in &mut self.taps {

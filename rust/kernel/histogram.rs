@@ -43,6 +43,15 @@ impl Histogram {
         self.edges[self.edges.len() - 1]
     }
 
+    pub(crate) fn edges(&self) -> &[f64] {
+        &self.edges
+    }
+
+    /// The start, the end and the height of each bin.
+    pub(crate) fn bins(&self) -> impl Iterator<Item = (f64, f64, f64)> {
+        self.edges.windows(2).zip(&self.heights).map(|(e, &height)| (e[0], e[1], height))
+    }
+
     /// The density at `time` of a copy that begins at `onset`, rounded as [`Self::steps`] rounds.
     #[inline]
     pub fn height(&self, onset: f64, time: f64) -> f64 {
@@ -75,9 +84,13 @@ impl Histogram {
         passed.checked_sub(1).map_or(0.0, mass).min(1.0)
     }
 
+    pub(super) fn quantile(&self, mass: f64) -> f64 {
+        let bin = self.cumulative.partition_point(|&before| before <= mass).max(1) - 1;
+        (self.edges[bin] + (mass - self.cumulative[bin]) / self.heights[bin]).min(self.end())
+    }
+
     pub(super) fn mean(&self) -> f64 {
-        let bins = self.edges.windows(2).zip(&self.heights);
-        bins.map(|(e, height)| height * (e[1] - e[0]) * e[0].midpoint(e[1])).sum()
+        self.bins().map(|(from, to, height)| height * (to - from) * from.midpoint(to)).sum()
     }
 
     pub(super) fn peak(&self) -> f64 {
@@ -85,8 +98,8 @@ impl Histogram {
     }
 
     pub(super) fn narrowest(&self) -> f64 {
-        let bins = self.edges.windows(2).zip(&self.heights).filter(|bin| *bin.1 > 0.0);
-        bins.map(|(e, _)| e[1] - e[0]).fold(f64::INFINITY, f64::min)
+        let bins = self.bins().filter(|bin| bin.2 > 0.0);
+        bins.map(|(from, to, _)| to - from).fold(f64::INFINITY, f64::min)
     }
 
     #[inline(always)]

@@ -1,6 +1,7 @@
 //! The private extension module `sparsehawk._core`. It converts, and holds no logic.
 
 mod graph;
+mod infer;
 mod model;
 mod run;
 
@@ -37,7 +38,9 @@ mod _core {
     #[pymodule_export]
     use super::graph::PyGraph;
     #[pymodule_export]
-    use super::model::{PyHawkes, PyKernel, PyLink, PyNodes, PyRate};
+    use super::infer::PyObserved;
+    #[pymodule_export]
+    use super::model::{PyHawkes, PyKernel, PyLaw, PyLink, PyNodes, PyRate};
     #[pymodule_export]
     use super::run::PyRun;
 

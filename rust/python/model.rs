@@ -1,10 +1,10 @@
-//! Kernels, rates, links and models.
+//! Kernels, rates, links, marks and models.
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use super::graph::PyGraph;
-use crate::hawkes::{Baseline, Hawkes, Link, Response};
+use crate::hawkes::{Baseline, Gain, Hawkes, Law, Link, Marks, Response};
 use crate::kernel::Kernel;
 use crate::rate::Rate;
 use crate::{Error, Nodes, Result};
@@ -37,6 +37,42 @@ impl PyKernel {
     #[staticmethod]
     fn exponential(rate: f64, delay: f64) -> PyResult<Self> {
         Ok(Self(Kernel::exponential(rate, delay)?))
+    }
+
+    #[staticmethod]
+    fn gamma(shape: f64, rate: f64, delay: f64) -> PyResult<Self> {
+        Ok(Self(Kernel::gamma(shape, rate, delay)?))
+    }
+
+    #[staticmethod]
+    fn omori(c: f64, p: f64, support: f64, delay: f64) -> PyResult<Self> {
+        Ok(Self(Kernel::omori(c, p, support, delay)?))
+    }
+
+    #[staticmethod]
+    fn omori_law(c: f64, p: f64, support: f64) -> PyResult<Self> {
+        Ok(Self(Kernel::omori_law(c, p, support)?))
+    }
+
+    #[staticmethod]
+    fn tabulated(times: Vec<f64>, values: Vec<f64>, delay: f64) -> PyResult<Self> {
+        Ok(Self(Kernel::tabulated(&times, &values, delay)?))
+    }
+
+    #[getter]
+    fn mass(&self) -> f64 {
+        self.0.mass()
+    }
+
+    #[getter]
+    fn horizon(&self) -> f64 {
+        self.0.horizon()
+    }
+
+    fn cdf_gradient(&self, time: f64) -> Vec<f64> {
+        let mut gradient = vec![0.0; self.0.n_parameters()];
+        self.0.add_cdf_gradient(time, 1.0, &mut gradient);
+        gradient
     }
 
     #[getter]
@@ -120,6 +156,37 @@ impl PyLink {
     }
 }
 
+#[pyclass(name = "Law", module = "sparsehawk._core", frozen)]
+pub struct PyLaw(Law);
+
+#[pymethods]
+impl PyLaw {
+    #[staticmethod]
+    fn exponential(rate: f64, minimum: f64, maximum: f64) -> PyResult<Self> {
+        Ok(Self(Law::exponential(rate, minimum, maximum)?))
+    }
+
+    #[staticmethod]
+    fn normal(mean: f64, sd: f64) -> PyResult<Self> {
+        Ok(Self(Law::normal(mean, sd)?))
+    }
+
+    #[staticmethod]
+    fn log_normal(mu: f64, sigma: f64) -> PyResult<Self> {
+        Ok(Self(Law::log_normal(mu, sigma)?))
+    }
+
+    #[staticmethod]
+    fn gamma(shape: f64, rate: f64) -> PyResult<Self> {
+        Ok(Self(Law::gamma(shape, rate)?))
+    }
+
+    #[staticmethod]
+    fn discrete(values: Vec<f64>, probabilities: Vec<f64>) -> PyResult<Self> {
+        Ok(Self(Law::discrete(&values, &probabilities)?))
+    }
+}
+
 #[pyclass(name = "Nodes", module = "sparsehawk._core", frozen)]
 pub struct PyNodes(pub Nodes);
 
@@ -174,6 +241,16 @@ impl PyHawkes {
         Ok(Self(
             self.0.clone().drive(rate.0.clone(), nodes.0.clone()).map_err(|e| e.about(argument))?,
         ))
+    }
+
+    fn with_marks(&self, law: &PyLaw, alpha: Option<f64>, reference: f64) -> PyResult<Self> {
+        let gain = alpha.map_or(Gain::Mark, |alpha| Gain::Exponential { alpha, reference });
+        Ok(Self(self.0.clone().with_marks(Marks::new(law.0.clone(), gain)?)))
+    }
+
+    #[getter]
+    fn mean_gain(&self) -> f64 {
+        self.0.mean_gain()
     }
 
     #[getter]

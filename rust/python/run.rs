@@ -14,8 +14,12 @@ use crate::simulate::{Method, Options, Pause, QueueKind, Run, Shard};
 use crate::state::{Column, State};
 use crate::{Error, Events};
 
-type History<'py> =
-    (PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, f64>, PyReadonlyArray1<'py, i64>);
+type History<'py> = (
+    PyReadonlyArray1<'py, i64>,
+    PyReadonlyArray1<'py, f64>,
+    PyReadonlyArray1<'py, i64>,
+    PyReadonlyArray1<'py, f64>,
+);
 
 /// The fields of [`Options`], read from a dictionary.
 #[derive(FromPyObject)]
@@ -44,15 +48,16 @@ impl TryFrom<OptionsArgument<'_>> for Options {
     fn try_from(given: OptionsArgument) -> PyResult<Self> {
         let method = match (&*given.method, &*given.queue) {
             ("branching", _) => Method::Branching,
+            ("hazards", _) => Method::Hazards,
             ("full-scan", _) => Method::FullScan,
             ("local-graph", "btree") => Method::LocalGraph(QueueKind::BTree),
             ("local-graph", _) => Method::LocalGraph(QueueKind::Arrays),
             (method, _) => return Err(Error::invalid("method", "a known method", method).into()),
         };
         let mut history = Events::default();
-        if let Some((id, time, node)) = given.history {
-            (history.id, history.time, history.node) =
-                (id.to_vec()?, time.to_vec()?, node.to_vec()?);
+        if let Some((id, time, node, mark)) = given.history {
+            (history.id, history.time, history.node, history.mark) =
+                (id.to_vec()?, time.to_vec()?, node.to_vec()?, mark.to_vec()?);
         }
         Ok(Self {
             seed: given.seed,
@@ -87,6 +92,7 @@ struct Taken<'py> {
     time: PyReadonlyArray1<'py, f64>,
     node: PyReadonlyArray1<'py, i64>,
     parent: PyReadonlyArray1<'py, i64>,
+    mark: PyReadonlyArray1<'py, f64>,
     counts: Vec<usize>,
 }
 
@@ -155,11 +161,12 @@ impl PyRun {
     /// Fills the caller's dictionary, since Ctrl-C would discard a return value.
     fn take(&self, py: Python<'_>, until: f64, columns: &Bound<PyDict>) -> PyResult<()> {
         let run = &mut *self.run()?;
-        let (Events { id, time, node, parent }, counts) = py.detach(|| run.take(until))?;
+        let (Events { id, time, node, parent, mark }, counts) = py.detach(|| run.take(until))?;
         columns.set_item("id", id.into_pyarray(py))?;
         columns.set_item("time", time.into_pyarray(py))?;
         columns.set_item("node", node.into_pyarray(py))?;
         columns.set_item("parent", parent.into_pyarray(py))?;
+        columns.set_item("mark", mark.into_pyarray(py))?;
         columns.set_item(
             "counts",
             Vec::from_iter(counts.into_iter().map(|n| n as i64)).into_pyarray(py),
@@ -168,13 +175,14 @@ impl PyRun {
     }
 
     fn put_back(&self, taken: Taken) -> PyResult<()> {
-        let (id, time, node, parent) = (
-            taken.id.to_vec()?,
-            taken.time.to_vec()?,
-            taken.node.to_vec()?,
-            taken.parent.to_vec()?,
-        );
-        self.run().map(|mut run| run.put_back(Events { id, time, node, parent }, &taken.counts))
+        let events = Events {
+            id: taken.id.to_vec()?,
+            time: taken.time.to_vec()?,
+            node: taken.node.to_vec()?,
+            parent: taken.parent.to_vec()?,
+            mark: taken.mark.to_vec()?,
+        };
+        self.run().map(|mut run| run.put_back(events, &taken.counts))
     }
 
     #[getter]
@@ -199,6 +207,11 @@ impl PyRun {
     #[getter]
     fn cut_short(&self) -> PyResult<usize> {
         Ok(self.run()?.cut_short())
+    }
+
+    #[getter]
+    fn stopped(&self) -> PyResult<Vec<bool>> {
+        Ok(self.run()?.stopped().collect())
     }
 
     #[getter]

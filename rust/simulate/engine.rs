@@ -7,7 +7,7 @@ use crate::clock::{Clock, resolution};
 use crate::error::{Error, Result};
 use crate::events::Events;
 use crate::piecewise::Candidate;
-use crate::process::{Affected, OVERFLOW, Process};
+use crate::process::{Affected, Fired, OVERFLOW, Process};
 use crate::random::Stream;
 use crate::state::{Reader, Table, Writer, row};
 
@@ -183,14 +183,14 @@ impl<P: Process> Sampler<P> {
         }
         if candidate.bound > 0.0 {
             if self.process.accept(node, candidate, &mut self.stream)? {
-                let parent = self.process.fire(
+                let Fired { parent, mark } = self.process.fire(
                     node,
                     candidate.time,
                     self.next_id,
                     &mut self.affected,
                     &mut self.stream,
-                );
-                events.push(self.next_id, candidate.time, node, parent);
+                )?;
+                events.push(self.next_id, candidate.time, node, parent, mark);
                 self.next_id += 1;
             }
             self.work.candidates += 1;
@@ -230,4 +230,14 @@ pub(super) fn check_rate(
         )
     };
     Err(Error::Explosion { time: clock.time(time), reason })
+}
+
+pub(super) fn out_of_memory(time: f64) -> Error {
+    Error::Explosion {
+        time,
+        reason:
+            "more events have been triggered than memory can hold (method=\"local-graph\" does not \
+                  hold them before they are due)"
+                .into(),
+    }
 }

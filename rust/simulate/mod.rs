@@ -1,8 +1,10 @@
 //! The simulation methods, and the one loop that drives them all.
 
+mod background;
 mod branching;
 mod engine;
 mod full_scan;
+mod hazards;
 mod local_graph;
 mod options;
 mod plan;
@@ -11,6 +13,7 @@ mod replicate;
 mod run;
 mod runaway;
 mod threads;
+mod unborn;
 
 pub use engine::Work;
 pub use options::{Method, Options, QueueKind, Shard};

@@ -12,6 +12,8 @@ pub enum Method {
     LocalGraph(QueueKind),
     /// Draws the offspring of each event, and thins them if the model is nonlinear.
     Branching,
+    /// Lets a timer of each event compete to be the next parent. For linear models.
+    Hazards,
 }
 
 /// Where the local-graph method keeps candidates and intensities. Both give the same events.
@@ -48,7 +50,8 @@ pub struct Options {
     pub start: f64,
     /// The time simulated before `start`. Its events are not reported, and have negative ids.
     pub burn_in: f64,
-    /// Events at or before `start` that excite the run. Their parents are not read.
+    /// Events at or before `start` that excite the run. Their parents are not read, and
+    /// their marks are needed if the model's have an effect.
     pub history: Events,
     /// The number of independent replicates.
     pub replicates: usize,

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use super::branching::{Background, Linear, Thinned};
+use super::background::Background;
+use super::branching::{Linear, Thinned};
 use super::engine::{Engine, Sampler};
 use super::full_scan::FullScan;
+use super::hazards::Hazards;
 use super::local_graph::LocalGraph;
 use super::options::{Method, Options, QueueKind, Shard};
 use super::queue::{Ordered, Tournament};
@@ -39,7 +41,7 @@ impl Plan {
         if let Some(record) = &options.record {
             record.check("record", model.n_nodes)?;
         }
-        let history = read_history(&options, model.n_nodes, clock)?;
+        let history = read_history(&options, &model, clock)?;
         options.history = Default::default();
         let memory = options.memory / options.replicates.min(options.threads) as f64;
         let setup = Arc::new(Setup::new(model, clock, history, options.ancestry, memory));
@@ -53,14 +55,12 @@ impl Plan {
             let expected = "part of a branching run of a linear model with no history";
             return Err(Error::invalid("shard", expected, format_args!("{shard:?}")));
         }
-        let background = match (branching, setup.model.floor()) {
-            (false, _) => None,
-            (true, Some(floor)) => Some(Arc::new(Background::new(&setup, floor, shard)?)),
-            (true, None) => {
-                let expected = "\"local-graph\" or \"full-scan\" for the exponential link, whose \
-                                unbounded slope leaves branching nothing to draw candidates from";
-                return Err(Error::invalid("method", expected, "\"branching\""));
+        check_method(options.method, &setup.model)?;
+        let background = match (options.method, setup.model.floor()) {
+            (Method::Branching | Method::Hazards, Some(floor)) => {
+                Some(Arc::new(Background::new(&setup, floor, shard)?))
             }
+            _ => None,
         };
         if !(branching && setup.model.is_linear()) {
             // The other methods are sequential, so only replicates can share threads.
@@ -73,6 +73,9 @@ impl Plan {
         let key =
             derive(derive(self.options.seed, 0), self.options.first_replicate + replicate as u64);
         if let Some(background) = self.background.clone() {
+            if self.options.method == Method::Hazards {
+                return Ok(Box::new(Hazards::new(self.setup.clone(), background, key)));
+            }
             if !self.setup.model.is_linear() {
                 return Ok(Box::new(Thinned::new(self.setup.clone(), background, key)?));
             }
@@ -100,8 +103,33 @@ impl Plan {
     }
 }
 
-fn read_history(options: &Options, n_nodes: u64, clock: Clock) -> Result<Vec<Spike>> {
-    let history = &options.history;
+/// Says why `method` cannot run `model`, and which can.
+fn check_method(method: Method, model: &Hawkes) -> Result<()> {
+    let endless = model.couplings.iter().any(|c| c.peak > 0.0 && c.kernel.mass().is_infinite());
+    let (name, expected) = match method {
+        Method::Branching if model.floor().is_none() => (
+            "branching",
+            "\"local-graph\" or \"full-scan\" for the exponential link, whose unbounded slope \
+             leaves branching nothing to draw candidates from",
+        ),
+        Method::Branching if endless => (
+            "branching",
+            "\"hazards\", \"local-graph\" or \"full-scan\" for a run with no end in which events \
+             have infinitely many offspring (p <= 1), as branching draws them all at once",
+        ),
+        Method::Hazards if !model.is_linear() => (
+            "hazards",
+            "\"auto\", \"local-graph\" or \"full-scan\" for a model with a link, a refractory time \
+             or a reset, whose intensity is not a sum of hazards",
+        ),
+        _ => return Ok(()),
+    };
+    Err(Error::invalid("method", expected, format_args!("{name:?}")))
+}
+
+fn read_history(options: &Options, model: &Hawkes, clock: Clock) -> Result<Vec<Spike>> {
+    let (history, n_nodes) = (&options.history, model.n_nodes);
+    let gains = model.gains("history", &history.mark, history.len())?;
     check_length("the times of history", history.time.len(), history.len())?;
     check_length("the nodes of history", history.node.len(), history.len())?;
     if !history.is_empty() && options.burn_in > 0.0 {
@@ -123,7 +151,8 @@ fn read_history(options: &Options, n_nodes: u64, clock: Clock) -> Result<Vec<Spi
         if id.unsigned_abs() > 1 << 62 {
             return Err(Error::invalid("an id in history", "within 2^62 of 0", id));
         }
-        spikes.push(Spike { time: clock.elapsed(time), node: node as u64, id });
+        let gain = gains.as_ref().map_or(1.0, |gains| gains[spikes.len()]);
+        spikes.push(Spike { time: clock.elapsed(time), node: node as u64, id, gain });
     }
     spikes.sort_by(|a, b| a.time.total_cmp(&b.time).then(a.id.cmp(&b.id)));
     Ok(spikes)

@@ -11,7 +11,7 @@ const PROGRESS: Table<8> = Table(
     "progress",
     ["time", "last_event", "next_id", "burned", "count", "cut_short", "candidates", "updates"],
 );
-const WAITING: Table<4> = Table("waiting", ["id", "time", "node", "parent"]);
+const WAITING: Table<5> = Table("waiting", ["id", "time", "node", "parent", "mark"]);
 
 #[derive(Default)]
 pub(super) struct Replicate {
@@ -127,9 +127,10 @@ impl Replicate {
             work.updates
         ];
         writer.put(&PROGRESS, [progress]);
-        let Events { id, time, node, parent } = &self.events;
+        let Events { id, time, node, parent, mark } = &self.events;
         let waiting = |row: usize| {
-            row![id[row], time[row], node[row], *parent.get(row).unwrap_or(&NO_PARENT)]
+            let parent = *parent.get(row).unwrap_or(&NO_PARENT);
+            row![id[row], time[row], node[row], parent, *mark.get(row).unwrap_or(&0.0)]
         };
         writer.put(&WAITING, (0..id.len()).map(waiting));
         self.engine.iter().for_each(|engine| engine.save(writer));
@@ -149,7 +150,7 @@ impl Replicate {
             at_rest: true,
             ..Self::default()
         };
-        for [id, time, node, parent] in reader.rows(&WAITING)? {
+        for [id, time, node, parent, mark] in reader.rows(&WAITING)? {
             let (node, parent) =
                 (node.index(plan.setup.model.n_nodes as usize)?, parent.integer()?);
             replicate.events.push(
@@ -157,6 +158,7 @@ impl Replicate {
                 time.float()?,
                 node,
                 plan.options.ancestry.then_some(parent),
+                plan.setup.model.marks.as_ref().and(Some(mark.float()?)),
             );
         }
         if !replicate.cut_short {

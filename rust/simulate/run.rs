@@ -215,7 +215,12 @@ impl Run {
 
     /// The number of replicates that `max_events` has stopped.
     pub fn cut_short(&self) -> usize {
-        self.replicates.iter().filter(|replicate| replicate.cut_short).count()
+        self.stopped().filter(|&stopped| stopped).count()
+    }
+
+    /// Whether it has stopped each one.
+    pub fn stopped(&self) -> impl Iterator<Item = bool> {
+        self.replicates.iter().map(|replicate| replicate.cut_short)
     }
 
     /// The number of events since the start, recorded or not.

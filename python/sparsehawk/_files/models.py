@@ -4,13 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from sparsehawk import _checks, _nodes, graphs, kernels, links
+from sparsehawk import _checks, _nodes, graphs, kernels, links, marks
+from sparsehawk._etas import ETAS
 from sparsehawk._files import archive, atomic
 from sparsehawk._graph import Graph
-from sparsehawk._hawkes import Coupling, Drive, Hawkes, Poisson
+from sparsehawk._hawkes import Hawkes
 from sparsehawk._nodes import Labels, Selection
 from sparsehawk._parametric import Parametric
+from sparsehawk._parts import Coupling, Drive, Marks
+from sparsehawk._poisson import Poisson
 from sparsehawk._rate import Rate
+
+_TYPES = {"ETAS": ETAS, "Poisson": Poisson, "Hawkes": Hawkes}
 
 
 def functions_in(model: Hawkes) -> list[Rate]:
@@ -36,7 +41,7 @@ def save(model: Hawkes, path: object, *, overwrite: bool) -> None:
 def describe(model: Hawkes) -> dict[str, Any]:
     distinct = list(dict.fromkeys(coupling.graph for coupling in model.couplings))
     return {
-        "type": "Poisson" if isinstance(model, Poisson) else "Hawkes",
+        "type": next(name for name, kind in _TYPES.items() if isinstance(model, kind)),
         "n_nodes": model.n_nodes,
         "labels": model.labels,
         "baseline": _describe_rate(model.baseline),
@@ -56,6 +61,9 @@ def describe(model: Hawkes) -> dict[str, Any]:
             {"rate": _describe_rate(rate), "nodes": describe_nodes(nodes)}
             for rate, nodes in model.drives
         ],
+        "marks": model.marks
+        and model.marks._asdict()
+        | {"distribution": _describe_parametric(model.marks.distribution)},
     }
 
 
@@ -73,9 +81,14 @@ def rebuild(data: dict[str, Any]) -> Hawkes:
         Drive(_rebuild_rate(each["rate"]), rebuild_nodes(each["nodes"], n_nodes))
         for each in data["drives"]
     ]
-    model: Hawkes = object.__new__({"Hawkes": Hawkes, "Poisson": Poisson}[data["type"]])
+    model: Hawkes = object.__new__(_TYPES[data["type"]])
     response = _construct(links, data["link"]), data["refractory"], data["reset"]
-    model._build(n_nodes, labels, _rebuild_rate(data["baseline"]), *response, couplings, drives)
+    marked = data["marks"] and Marks(
+        **data["marks"] | {"distribution": _construct(marks, data["marks"]["distribution"])}
+    )
+    model._build(
+        n_nodes, labels, _rebuild_rate(data["baseline"]), *response, couplings, drives, marked
+    )
     return model
 
 
@@ -90,12 +103,13 @@ def rebuild_nodes(data: Any, n_nodes: int) -> Selection:
 
 def _describe_parametric(thing: Parametric) -> dict[str, Any]:
     public = next(kind for kind in type(thing).__mro__ if kind.__module__.startswith("sparsehawk."))
-    return {"type": public.__name__, **thing._arguments}
+    return {"type": public.__name__.lstrip("_"), **thing._arguments}
 
 
 def _construct(module: Any, data: dict[str, Any]) -> Any:
     """Calls one of the public constructors of `module`, and nothing else."""
     constructors = {name: getattr(module, name) for name in module.__all__}
+    constructors |= {"OmoriLaw": kernels._OmoriLaw} if module is kernels else {}
     return constructors[data["type"]](**{k: v for k, v in data.items() if k != "type"})
 
 

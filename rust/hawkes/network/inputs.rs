@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::trace::{Fades, Outlook, Trace};
 use crate::hawkes::Setup;
-use crate::kernel::{Histogram, Shape};
+use crate::kernel::{Curve, Histogram, Shape};
 use crate::memory::prefetch;
 use crate::piecewise::{Step, Steps};
 use crate::random::Stream;
@@ -21,22 +21,35 @@ pub(super) struct Arrival {
 impl Arrival {
     #[inline(always)]
     fn histogram<'a>(&self, setup: &'a Setup) -> Option<&'a Histogram> {
-        match setup.model.couplings[self.coupling].kernel.shape() {
+        match self.shape(setup) {
             Shape::Histogram(histogram) => Some(histogram),
-            Shape::Exponential { .. } => None,
+            _ => None,
         }
     }
 
-    /// The excitation that it gives at `now` through a piecewise-constant kernel.
+    #[inline(always)]
+    fn shape<'a>(&self, setup: &'a Setup) -> &'a Shape {
+        setup.model.couplings[self.coupling].kernel.shape()
+    }
+
+    /// The excitation that it gives at `now`.
     #[inline]
     fn pulse(&self, now: f64, setup: &Setup) -> f64 {
-        self.histogram(setup)
-            .map_or(0.0, |shape| self.weight.max(0.0) * shape.height(self.time, now))
+        self.weight.max(0.0)
+            * match self.shape(setup) {
+                Shape::Histogram(histogram) => histogram.height(self.time, now),
+                Shape::Curve(curve) => curve.since(self.time, now),
+                Shape::Exponential { .. } => 0.0,
+            }
     }
 
     #[inline(always)]
     fn has_ended(&self, now: f64, setup: &Setup) -> bool {
-        self.histogram(setup).is_none_or(|shape| self.time + shape.end() <= now)
+        match self.shape(setup) {
+            Shape::Histogram(histogram) => self.time + histogram.end() <= now,
+            Shape::Curve(curve) => self.time + curve.horizon() < now,
+            Shape::Exponential { .. } => true,
+        }
     }
 }
 
@@ -47,12 +60,12 @@ const MANY_PULSES: usize = 32;
 #[derive(Clone, Debug, Default)]
 #[repr(C)]
 pub(super) struct Inputs<S> {
-    /// The inputs through piecewise-constant kernels that may not have ended.
+    /// The inputs through kernels that are not exponential, which may not have ended.
     pub pulses: VecDeque<Arrival>,
     /// How many of the latest are not in the sum below yet. Most end before it is next needed.
     pub unsummed: usize,
     pub traces: Vec<Trace>,
-    /// The sum of the pulses is at `level`, and will take `steps`.
+    /// The sum of the piecewise-constant pulses is at `level`, and will take `steps`.
     pub level: Step,
     pub steps: S,
 }
@@ -96,7 +109,7 @@ impl<S: Steps> Inputs<S> {
 
     #[inline(always)]
     pub fn receive(&mut self, arrival: Arrival, setup: &Setup, fades: &mut Fades) {
-        if arrival.histogram(setup).is_some() {
+        if !matches!(arrival.shape(setup), Shape::Exponential { .. }) {
             if self.pulses.len() == self.pulses.capacity() {
                 self.drop_ended(arrival.time, setup);
             }
@@ -126,6 +139,28 @@ impl<S: Steps> Inputs<S> {
             self.pulses.pop_front();
         }
         self.unsummed = self.unsummed.min(self.pulses.len());
+    }
+
+    fn curves<'a>(&'a self, setup: &'a Setup) -> impl Iterator<Item = (&'a Arrival, &'a Curve)> {
+        let curve = |arrival: &Arrival| setup.model.couplings[arrival.coupling].kernel.curve();
+        self.pulses.iter().filter_map(move |arrival| Some((arrival, curve(arrival)?)))
+    }
+
+    /// The sum of the inputs through curves.
+    pub fn curves_at(&mut self, now: f64, setup: &Setup) -> f64 {
+        self.drop_ended(now, setup);
+        self.curves(setup)
+            .map(|(arrival, curve)| arrival.weight * curve.since(arrival.time, now))
+            .sum()
+    }
+
+    /// A bound on that sum from `now` to `until`.
+    pub fn curves_bound(&self, now: f64, until: f64, setup: &Setup) -> f64 {
+        let highest = |(arrival, curve): (&Arrival, &Curve)| {
+            let (low, high) = curve.range(arrival.time, now, until);
+            (arrival.weight * low).max(arrival.weight * high)
+        };
+        self.curves(setup).map(highest).sum()
     }
 
     /// The exponential inputs, which rise as inhibition wears off.
@@ -186,7 +221,7 @@ impl<S: Steps> Inputs<S> {
         if count == 0 {
             return None;
         }
-        if count > MANY_PULSES {
+        if count > MANY_PULSES && setup.finest_curve.is_none() && setup.highest_pulse.is_finite() {
             for _ in 0..count {
                 if stream.uniform() * (others + count as f64 * setup.highest_pulse) < others {
                     return None;

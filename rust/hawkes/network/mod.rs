@@ -1,27 +1,27 @@
 //! A Hawkes network as a [`Process`]: the intensity of every node, kept up to date.
 
 mod inputs;
+mod look_ahead;
 mod saved;
 mod trace;
 
-use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use inputs::{Arrival, Inputs};
-use trace::{Fades, Outlook};
+use look_ahead::{at_most_overflow, look_ahead};
+use trace::Fades;
 
-use super::{Link, Setup, Spike};
-use crate::clock::resolution;
+use super::{Setup, Spike};
 use crate::error::{Error, Result};
 use crate::events::NO_PARENT;
 use crate::kernel::Shape;
 use crate::memory::{filled, prefetch};
 use crate::piecewise::{Candidate, Piece, Steps, pieces, transform};
-use crate::process::{Affected, OVERFLOW, Process};
+use crate::process::{Affected, Fired, Process};
 use crate::random::{Stream, derive};
 use crate::rate::{Position, Segment};
-use crate::scheduler::Time;
+use crate::scheduler::Due;
 use crate::state::{Reader, Writer};
 
 #[derive(Clone, Debug)]
@@ -32,12 +32,12 @@ struct Node<S> {
 }
 
 /// Something that happens at a known time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug)]
 enum Change {
     /// A drive enters its next segment.
     Segment { drive: usize },
     /// An event reaches its children, at the end of a coupling's delay.
-    Arrival { id: i64, coupling: usize, node: u64, sent: Time },
+    Arrival { spike: Spike, coupling: usize },
 }
 
 pub(crate) struct Network<S> {
@@ -51,7 +51,7 @@ pub(crate) struct Network<S> {
     /// The targets and weights of the delivery under way.
     children: Vec<(usize, f64)>,
     segments: Vec<(Position, Segment)>,
-    changes: BinaryHeap<Reverse<(Time, Change)>>,
+    changes: BinaryHeap<Due<Change>>,
     /// Parents are drawn from streams of their own, so that ancestry changes no time.
     parent_key: u64,
     /// The inputs of the node that `accept` last looked at, apart from earlier events.
@@ -113,7 +113,11 @@ impl<S: Steps> Network<S> {
 
     fn schedule(&mut self, time: f64, change: Change) {
         if time.is_finite() {
-            self.changes.push(Reverse((Time::new(time), change)));
+            let tie = match change {
+                Change::Segment { drive } => drive as u64,
+                Change::Arrival { spike, coupling } => derive(spike.id as u64, coupling as u64),
+            };
+            self.changes.push(Due { time, tie, item: change });
         }
     }
 
@@ -128,8 +132,7 @@ impl<S: Steps> Network<S> {
             if delay == 0.0 {
                 self.deliver(spike, coupling, spike.time, affected, stream);
             } else if self.setup.model.couplings[coupling].graph.degree(spike.node) > 0 {
-                let (id, node, sent) = (spike.id, spike.node, Time::new(spike.time));
-                self.schedule(spike.time + delay, Change::Arrival { id, coupling, node, sent });
+                self.schedule(spike.time + delay, Change::Arrival { spike, coupling });
             }
         }
     }
@@ -148,7 +151,7 @@ impl<S: Steps> Network<S> {
         self.children.clear();
         coupling.graph.for_each_child(spike.node, |child, edge| {
             prefetch(&nodes[child as usize]);
-            self.children.push((child as usize, coupling.weight * edge));
+            self.children.push((child as usize, coupling.weight * spike.gain * edge));
         });
         self.children.iter().for_each(|&(child, _)| nodes[child].inputs.prefetch_arrivals());
         for &(child, weight) in &self.children {
@@ -192,34 +195,6 @@ impl<S: Steps> Network<S> {
     }
 }
 
-#[inline(always)]
-fn at_most_overflow(rate: f64) -> f64 {
-    if rate < OVERFLOW { rate } else { OVERFLOW }
-}
-
-/// How long a bound on an input at `value` should hold, and how much it must allow for a rise.
-///
-/// It aims at about one rejected candidate or renewal of the bound for each time scale of the rise.
-fn look_ahead(
-    link: Link,
-    value: f64,
-    Outlook { room, slope, .. }: Outlook,
-    now: f64,
-) -> (f64, f64) {
-    let (intensity, mut length) = (link.apply(value), room / slope);
-    if link.apply(value + room) - intensity <= intensity.max(1.0 / length) {
-        return (f64::INFINITY, room);
-    }
-    let shortest = 1e3 * resolution(now);
-    loop {
-        length = (length.min(f64::MAX) / 2.0).max(shortest);
-        let wasted = link.apply(value + slope * length) - intensity;
-        if wasted <= intensity.max(1.0 / length) || length == shortest || wasted.is_nan() {
-            return (now + length, room.min(slope * length));
-        }
-    }
-}
-
 impl<S: Steps> Process for Network<S> {
     fn n_nodes(&self) -> usize {
         self.nodes.len()
@@ -255,10 +230,21 @@ impl<S: Steps> Process for Network<S> {
             smooth.room += (segment.to - value).max(0.0);
             smooth.slope += segment.slope().max(0.0);
         }
+        let (setup, inputs) = (&*self.setup, &mut node.inputs);
         let (horizon, rise) = if now < recovery {
             (recovery, f64::NEG_INFINITY)
+        } else if let (Some(finest), Some(&latest)) = (setup.finest_curve, inputs.pulses.back()) {
+            let curves = inputs.curves_at(now, setup);
+            let rise = |length| {
+                smooth.rise(length) + inputs.curves_bound(now, now + length, setup) - curves
+            };
+            let length = (4.0 * finest.max(now - latest.time)).max(smooth.room / smooth.slope);
+            let value = smooth.value + curves + inputs.level.height;
+            let (horizon, rise) = look_ahead(link, value, now, length, rise);
+            (horizon, curves + rise)
         } else if smooth.room > 0.0 {
-            look_ahead(link, smooth.value + node.inputs.level.height, smooth, now)
+            let (value, length) = (smooth.value + inputs.level.height, smooth.room / smooth.slope);
+            look_ahead(link, value, now, length, |length| smooth.rise(length))
         } else {
             (f64::INFINITY, 0.0)
         };
@@ -282,9 +268,12 @@ impl<S: Steps> Process for Network<S> {
             self.background += self.setup.timelines[drive as usize].value(segment, time)?;
         }
         node.inputs.settle(time, &self.setup);
-        let input = self.background
+        let mut input = self.background
             + node.inputs.outlook(time, &mut self.fades).value
             + node.inputs.level.height;
+        if self.setup.finest_curve.is_some() {
+            input += node.inputs.curves_at(time, &self.setup);
+        }
         let intensity = self.setup.model.response.link.apply(input);
         // Where the envelope is the intensity, this is the transformation method and needs no draw.
         Ok(intensity >= bound || stream.uniform() * bound < intensity)
@@ -298,7 +287,7 @@ impl<S: Steps> Process for Network<S> {
         id: i64,
         affected: &mut Affected,
         stream: &mut Stream,
-    ) -> Option<i64> {
+    ) -> Result<Fired> {
         let parent = self.setup.ancestry.then(|| {
             let (inputs, mut stream) =
                 (&mut self.nodes[node].inputs, Stream(derive(self.parent_key, id as u64)));
@@ -307,13 +296,14 @@ impl<S: Steps> Process for Network<S> {
                 .parent(time, background, &self.setup, &mut self.fades, &mut stream)
                 .unwrap_or(NO_PARENT)
         });
-        self.emit(Spike { time, node: node as u64, id }, affected, stream);
-        parent
+        let (mark, gain) = self.setup.model.mark(|| stream.word());
+        self.emit(Spike { time, node: node as u64, id, gain }, affected, stream);
+        Ok(Fired { parent, mark })
     }
 
     #[inline]
     fn next_change(&self) -> f64 {
-        self.changes.peek().map_or(f64::INFINITY, |Reverse((time, _))| time.get())
+        self.changes.peek().map_or(f64::INFINITY, |change| change.time)
     }
 
     fn save(&self, writer: &mut Writer) {
@@ -325,26 +315,20 @@ impl<S: Steps> Process for Network<S> {
     }
 
     fn change(&mut self, affected: &mut Affected, stream: &mut Stream) -> Result<()> {
-        let Some(&Reverse((time, change))) = self.changes.peek() else { return Ok(()) };
+        let Some(&Due { time, item: change, .. }) = self.changes.peek() else { return Ok(()) };
         if matches!(change, Change::Arrival { .. }) {
-            self.setup.check_resolution(time.get().max(0.0))?;
+            self.setup.check_resolution(time.max(0.0))?;
         }
         self.changes.pop();
         match change {
-            Change::Arrival { id, coupling, node, sent } => {
-                self.deliver(
-                    Spike { time: sent.get(), node, id },
-                    coupling,
-                    time.get(),
-                    affected,
-                    stream,
-                );
+            Change::Arrival { spike, coupling } => {
+                self.deliver(spike, coupling, time, affected, stream)
             }
             Change::Segment { drive } => {
                 let position = Position(self.segments[drive].0.0 + 1);
                 let segment = self.setup.timelines[drive].segment(position);
                 self.segments[drive] = (position, segment);
-                self.schedule(segment.end.max(time.get()), change);
+                self.schedule(segment.end.max(time), change);
                 affected.stale.extend(self.setup.model.drives[drive].nodes.iter());
             }
         }

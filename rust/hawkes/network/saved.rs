@@ -1,17 +1,14 @@
 //! The state of a [`Network`] in a checkpoint: the input of each node, and the spikes in transit.
 
-use std::cmp::Reverse;
-
 use super::inputs::Arrival;
 use super::trace::Trace;
 use super::{Change, Network};
 use crate::error::Result;
-use crate::hawkes::LAST_FIRED;
+use crate::hawkes::{LAST_FIRED, Spike};
 use crate::piecewise::{Step, Steps};
-use crate::scheduler::Time;
 use crate::state::{Reader, Table, Writer, damaged, row};
 
-const IN_TRANSIT: Table<4> = Table("in_transit", ["time", "node", "id", "coupling"]);
+const IN_TRANSIT: Table<5> = Table("in_transit", ["time", "node", "id", "gain", "coupling"]);
 const LEVELS: Table<3> = Table("levels", ["node", "height", "pulses"]);
 const STEPS: Table<4> = Table("steps", ["node", "time", "height", "pulses"]);
 const PULSES: Table<6> = Table("pulses", ["node", "time", "id", "weight", "coupling", "in_steps"]);
@@ -20,9 +17,9 @@ const TRACE_PARENTS: Table<2> = Table("trace_parents", ["id", "excitation"]);
 
 impl<S: Steps> Network<S> {
     pub(super) fn write_state(&self, writer: &mut Writer) {
-        let in_transit = self.changes.iter().filter_map(|Reverse((_, change))| match *change {
-            Change::Arrival { id, coupling, node, sent } => {
-                Some(row![sent.get(), node, id, coupling])
+        let in_transit = self.changes.iter().filter_map(|change| match change.item {
+            Change::Arrival { spike, coupling } => {
+                Some(row![spike.time, spike.node, spike.id, spike.gain, coupling])
             }
             Change::Segment { .. } => None,
         });
@@ -66,14 +63,11 @@ impl<S: Steps> Network<S> {
     pub(super) fn read_state(&mut self, reader: &mut Reader, now: f64) -> Result<()> {
         let (n_nodes, couplings) = (self.nodes.len(), self.setup.model.couplings.len());
         self.start_drives(now);
-        for [sent, node, id, coupling] in reader.rows(&IN_TRANSIT)? {
-            let (sent, node, coupling) =
-                (sent.float()?, node.index(n_nodes)? as u64, coupling.index(couplings)?);
-            let time = sent + self.setup.model.couplings[coupling].kernel.delay();
-            self.schedule(
-                time.max(now),
-                Change::Arrival { id: id.integer()?, coupling, node, sent: Time::new(sent) },
-            );
+        for [time, node, id, gain, coupling] in reader.rows(&IN_TRANSIT)? {
+            let (spike, coupling) =
+                (Spike::from_row([time, node, id, gain], n_nodes)?, coupling.index(couplings)?);
+            let time = spike.time + self.setup.model.couplings[coupling].kernel.delay();
+            self.schedule(time.max(now), Change::Arrival { spike, coupling });
         }
         for [node, time] in reader.rows(&LAST_FIRED)? {
             self.nodes[node.index(n_nodes)?].last_fired = time.float()?;

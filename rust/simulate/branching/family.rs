@@ -2,33 +2,9 @@
 
 use rand_distr::{Distribution, Poisson};
 
-use crate::error::Result;
 use crate::hawkes::{Coupling, Hawkes};
 use crate::random::{Stream, derive};
-use crate::state::{Cell, row};
-
-/// An event that has been drawn but has no id yet.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Unborn {
-    pub time: f64,
-    pub node: u64,
-    /// The id of its parent, or the parent's index while that has no id either.
-    pub parent: i64,
-    /// The key of all its randomness, which derives from that of its parent.
-    pub key: u64,
-}
-
-impl Unborn {
-    pub fn to_row(&self) -> [Cell; 4] {
-        row![self.time, self.node, self.parent, self.key]
-    }
-
-    /// An event that is due after `now`.
-    pub fn from_row([time, node, parent, key]: [Cell; 4], now: f64, n_nodes: u64) -> Result<Self> {
-        let (time, node) = (time.time_from(now.next_up())?, node.index(n_nodes as usize)? as u64);
-        Ok(Self { time, node, parent: parent.integer()?, key: key.unsigned()? })
-    }
-}
+use crate::simulate::unborn::Unborn;
 
 /// Draws offspring a generation at a time: first how many, then where and when.
 ///
@@ -45,12 +21,14 @@ const FEW: usize = 4;
 impl Breeder {
     /// Appends the children of `parents`, which have the indices from `first` on, to `children`.
     ///
-    /// Gives up and returns false if there would be more than `most`.
+    /// Gives up and returns false if there would be more than `most`. A `gain` takes the place of
+    /// those that the parents' keys stand for.
     pub fn breed(
         &mut self,
         model: &Hawkes,
         parents: &[Unborn],
         first: i64,
+        gain: Option<f64>,
         most: usize,
         children: &mut Vec<Unborn>,
     ) -> bool {
@@ -58,7 +36,12 @@ impl Breeder {
         for (index, coupling) in
             (0..).zip(&model.couplings).filter(|(_, coupling)| coupling.peak > 0.0)
         {
-            let Some(litter) = self.count(coupling, index, parents, most - children.len()) else {
+            let gains = model
+                .marks
+                .as_ref()
+                .map(|_| |event: &Unborn| gain.unwrap_or_else(|| event.mark(model).1));
+            let Some(litter) = self.count(coupling, index, parents, gains, most - children.len())
+            else {
                 return false;
             };
             for &(parent, sibling) in litter {
@@ -85,16 +68,18 @@ impl Breeder {
         coupling: &Coupling,
         index: u64,
         parents: &[Unborn],
+        gains: Option<impl Fn(&Unborn) -> f64>,
         most: usize,
     ) -> Option<&[(u32, u32)]> {
-        let (graph, weight) = (&*coupling.graph, coupling.weight.abs());
-        let regular = graph.common_strength();
+        let (graph, weight) = (&*coupling.graph, coupling.weight.abs() * coupling.kernel.mass());
+        let regular = graph.common_strength().filter(|_| gains.is_none());
         let mut law = FamilySize::new(weight * regular.unwrap_or(0.0));
         let (litter, mut length) = (&mut self.litter, 0);
         litter.resize(litter.len().max(FEW * parents.len()), (0, 0));
         for (parent, event) in (0..).zip(parents) {
             if regular.is_none() {
-                law = FamilySize::new(weight * graph.strength(event.node));
+                let gain = gains.as_ref().map_or(1.0, |gain| gain(event));
+                law = FamilySize::new(weight * gain * graph.strength(event.node));
             }
             let size = law.draw(derive(event.key, index << 32));
             litter[length..length + FEW]

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use super::background::Background;
-use super::family::{Breeder, Unborn};
+use super::family::Breeder;
 use super::wheel::Wheel;
 use crate::error::Result;
 use crate::hawkes::Hawkes;
+use crate::simulate::background::Background;
+use crate::simulate::unborn::Unborn;
 
 /// Parents are bred this many at a time, which keeps the scratch space in the first-level cache.
 const BATCH: usize = 512;
@@ -64,7 +65,7 @@ impl Lane {
             let parents = bred..self.events.len().min(bred + BATCH);
             self.children.clear();
             let batch = &self.events[parents.clone()];
-            if !self.breeder.breed(slab.model, batch, bred as i64, room, &mut self.children) {
+            if !self.breeder.breed(slab.model, batch, bred as i64, None, room, &mut self.children) {
                 return Ok(false);
             }
             append_where(&mut self.events, &self.children, |time| time <= end);

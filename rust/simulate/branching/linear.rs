@@ -6,17 +6,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::background::Background;
-use super::family::{Breeder, Unborn};
+use super::OFFSPRING;
+use super::family::Breeder;
 use super::lane::{Lane, Slab};
 use super::order::Order;
-use super::{OFFSPRING, out_of_memory};
 use crate::error::{Error, Result};
 use crate::events::Events;
 use crate::hawkes::Setup;
 use crate::random::derive;
-use crate::simulate::engine::{Engine, Goal, Work};
+use crate::simulate::background::Background;
+use crate::simulate::engine::{Engine, Goal, Work, out_of_memory};
 use crate::simulate::threads::{self, for_each};
+use crate::simulate::unborn::Unborn;
 use crate::state::{Reader, Writer};
 
 /// The events per lane in a full slab. Fewer suit the caches, and more make threads wait less often.
@@ -77,7 +78,14 @@ impl Linear {
                 parent: 0,
                 key: derive(key, index as u64),
             };
-            if !breeder.breed(&self.setup.model, &[parent], spike.id, room, &mut children) {
+            if !breeder.breed(
+                &self.setup.model,
+                &[parent],
+                spike.id,
+                Some(spike.gain),
+                room,
+                &mut children,
+            ) {
                 return Err(self.explosion());
             }
             self.lanes[lane].fresh.extend(children.drain(..).filter(|child| child.time > 0.0));
@@ -121,12 +129,28 @@ impl Linear {
         outcomes.into_iter().try_fold(true, |all, fits| Ok(fits? && all))
     }
 
+    /// Appends the marks of the `count` events of the slab that has been sorted.
+    fn write_marks(&self, count: usize, marks: &mut Vec<f64>) {
+        let first = marks.len();
+        marks.resize(first + count, 0.0);
+        for (number, lane) in self.lanes.iter().enumerate() {
+            let rank = self.order.ranks(number);
+            for (index, event) in lane.events.iter().enumerate() {
+                marks[first + rank(index) as usize] =
+                    event.mark(&self.setup.model).0.unwrap_or(0.0);
+            }
+        }
+    }
+
     /// Sorts the slab that has been grown, appends it to `events` and moves to its end.
     fn commit(&mut self, span: &Range<f64>, events: &mut Events) -> Result<()> {
         let count: usize = self.lanes.iter().map(|lane| lane.events.len()).sum();
         events.reserve(count, self.setup.ancestry)?;
         self.order.sort(&self.lanes, span);
         self.order.write(self.next_id, self.setup.ancestry, events);
+        if self.setup.model.marks.is_some() {
+            self.write_marks(count, &mut events.mark);
+        }
         for_each(self.lanes.iter_mut().enumerate(), |(number, lane)| {
             let (first, rank) = (self.next_id, self.order.ranks(number));
             lane.commit(span.end, |index| first + rank(index));
@@ -153,8 +177,10 @@ impl Engine for Linear {
         let span = self.now..end.max(self.now.next_up()).min(goal.until);
         let length = span.end - span.start;
 
-        let capacity =
-            (4.0 * (aim + self.setup.model.offspring_bound())).max(self.stretch).min(most).max(0.0);
+        let capacity = (4.0 * (aim + self.setup.model.unmarked_offspring_bound()))
+            .max(self.stretch)
+            .min(most)
+            .max(0.0);
         let horizon = if goal.last { goal.until } else { f64::INFINITY };
         if self.grow(&span, horizon, capacity)? {
             let drawn: usize =
@@ -196,7 +222,7 @@ impl Engine for Linear {
             .lanes
             .iter()
             .flat_map(|lane| lane.fresh.iter().chain(lane.wheel.due(f64::INFINITY)));
-        writer.put(&OFFSPRING, waiting.map(Unborn::to_row));
+        writer.put(&OFFSPRING, waiting.map(Unborn::row));
     }
 
     fn load(&mut self, reader: &mut Reader, now: f64, next_id: i64) -> Result<()> {

@@ -4,7 +4,6 @@
 //! [`linear`] model they are all events; in a nonlinear one they are [`thinned`]. All randomness is
 //! keyed by lineage, so neither threads nor the cutting of a run have any effect on the events.
 
-mod background;
 mod family;
 mod lane;
 mod linear;
@@ -12,22 +11,10 @@ mod order;
 mod thinned;
 mod wheel;
 
-pub(super) use background::Background;
 pub(super) use linear::Linear;
 pub(super) use thinned::Thinned;
 
-use crate::error::Error;
 use crate::state::Table;
 
 /// The offspring that are not yet due, as a checkpoint holds them.
 const OFFSPRING: Table<4> = Table("offspring", ["time", "node", "parent", "key"]);
-
-fn out_of_memory(time: f64) -> Error {
-    Error::Explosion {
-        time,
-        reason:
-            "more events have been triggered than memory can hold (method=\"local-graph\" does not \
-                  hold them before they are due)"
-                .into(),
-    }
-}

@@ -98,7 +98,7 @@ impl Order {
             select_unpredictable(inside, first + i64::from(rank), row.parent)
         };
         // Threads take whole columns where they can, so that they do not fault the same page in.
-        let (Events { id, time, node, parent }, split) = (events, self.parts.len() > 2);
+        let (Events { id, time, node, parent, .. }, split) = (events, self.parts.len() > 2);
         let parts = || self.parts.iter().map(|part| &*part.rows);
         let times_and_nodes = || {
             for rows in parts() {

@@ -5,61 +5,38 @@
 //! offspring of accepted events, each with its parent; those at the rate `floor` are a further
 //! background. Inhibition only lowers the odds of acceptance, so nothing is ever rescheduled.
 
-use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
-use super::background::{Background, FLOOR};
-use super::family::{Breeder, Unborn};
-use super::{OFFSPRING, out_of_memory};
+use super::OFFSPRING;
+use super::family::Breeder;
 use crate::error::Result;
 use crate::events::{Events, NO_PARENT};
 use crate::hawkes::{Setup, Spike, Sums};
 use crate::memory::filled;
 use crate::piecewise::Candidate;
 use crate::random::{Stream, derive};
-use crate::simulate::engine::{Engine, Goal, Pacer, Work, check_rate};
+use crate::scheduler::Due;
+use crate::simulate::background::{Background, FLOOR, Immigrants};
+use crate::simulate::engine::{Engine, Goal, Pacer, Work, check_rate, out_of_memory};
+use crate::simulate::unborn::Unborn;
 use crate::state::{Reader, Table, Writer, row};
 
 const LAST_IDS: Table<2> = Table("last_ids", ["node", "id"]);
 
-/// The background is drawn about this many candidates at a time.
-const BACKGROUND: f64 = 1024.0;
-
 /// Deliveries stop for a look at the clock after about this many synapses.
 const SYNAPSES_PER_STEP: u64 = 1 << 18;
 
-/// Orders candidates by time, and then by key.
-struct Due(Unborn);
-
-impl Ord for Due {
-    fn cmp(&self, other: &Self) -> Ordering {
-        (self.0.time.to_bits(), self.0.key).cmp(&(other.0.time.to_bits(), other.0.key))
-    }
+fn due(candidate: Unborn) -> Due<Unborn> {
+    Due { time: candidate.time, tie: candidate.key, item: candidate }
 }
-
-impl PartialOrd for Due {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Due {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Due {}
 
 pub(in crate::simulate) struct Thinned {
     setup: Arc<Setup>,
-    background: Arc<Background>,
-    key: u64,
+    immigrants: Immigrants,
     sums: Sums,
-    candidates: BinaryHeap<Reverse<Due>>,
-    /// The background has been drawn up to this time.
-    drawn: f64,
+    /// The candidates that events have proposed.
+    candidates: BinaryHeap<Due<Unborn>>,
     /// The id of each node's last event in this run, if nodes reset.
     last_ids: Vec<i64>,
     next_id: i64,
@@ -75,16 +52,14 @@ impl Thinned {
             Sums::new(setup.clone(), if sought { setup.model.parent_horizon() } else { 0.0 })?;
         let resetting = if setup.model.response.reset { setup.model.n_nodes as usize } else { 0 };
         let mut thinned = Self {
-            key: derive(key, 0),
+            immigrants: Immigrants::new(background, derive(key, 0)),
             sums,
             candidates: BinaryHeap::new(),
-            drawn: 0.0,
             last_ids: filled(NO_PARENT, resetting, "the state of each node")?,
             next_id: setup.first_id(),
             work: Work::default(),
             breeder: Breeder::default(),
             scratch: Vec::new(),
-            background,
             setup: setup.clone(),
         };
         setup.history.iter().for_each(|&spike| thinned.sums.fire(spike));
@@ -110,6 +85,7 @@ impl Thinned {
                 &self.setup.model,
                 &[parent],
                 spike.id,
+                Some(spike.gain),
                 room as usize,
                 &mut self.scratch,
             )
@@ -122,29 +98,13 @@ impl Thinned {
 
     /// The earliest candidate, unless the background still to be drawn could come before it.
     fn next(&self) -> Option<Unborn> {
-        self.candidates.peek().map(|first| first.0.0).filter(|next| next.time <= self.drawn)
+        let first = self.immigrants.peek().copied().map(due);
+        let first = first.as_ref().max(self.candidates.peek())?;
+        (first.time <= self.immigrants.drawn).then_some(first.item)
     }
 
     fn queue_scratch(&mut self) {
-        self.candidates.extend(self.scratch.drain(..).map(|candidate| Reverse(Due(candidate))));
-    }
-
-    /// Queues the next stretch of the background.
-    fn draw_background(&mut self, goal: Goal) -> Result<()> {
-        let end = self.background.time_after(self.drawn, BACKGROUND);
-        let span = self.drawn..end.max(self.drawn.next_up()).min(goal.until);
-        let expected = self.background.expected(&span);
-        // Part of that count only covers rounding, so it gives the rate only when it is large.
-        if expected > BACKGROUND / 2.0 {
-            let candidate =
-                Candidate { time: span.start, bound: expected / (span.end - span.start) };
-            check_rate(candidate, goal, self.setup.clock)?;
-        }
-        self.scratch.clear();
-        self.background.draw(self.key, &span, 0, 1, &mut self.scratch)?;
-        self.queue_scratch();
-        self.drawn = span.end;
-        Ok(())
+        self.candidates.extend(self.scratch.drain(..).map(due));
     }
 
     /// The parent of `candidate` if it is accepted. The sums must have caught up with it.
@@ -168,7 +128,7 @@ impl Thinned {
         let mut stream = Stream(derive(candidate.key, u64::MAX));
         if candidate.parent == FLOOR {
             // These make up whatever part of the intensity the others cannot reach.
-            if stream.uniform() * self.background.floor >= intensity - proposed {
+            if stream.uniform() * self.immigrants.background.floor >= intensity - proposed {
                 return Ok(None);
             }
             let amount = stream.uniform() * proposed - baseline.max(0.0);
@@ -192,7 +152,7 @@ impl Engine for Thinned {
                 return Ok(complete);
             }
             let Some(candidate) = self.next() else {
-                self.draw_background(goal)?;
+                self.immigrants.draw(goal, self.setup.clock)?;
                 continue;
             };
             let (caught_up, synapses) = self.sums.catch_up(candidate.time, SYNAPSES_PER_STEP);
@@ -202,7 +162,9 @@ impl Engine for Thinned {
             }
             self.scratch.clear();
             if let Some(parent) = self.judge(&candidate, goal)? {
-                let spike = Spike { time: candidate.time, node: candidate.node, id: self.next_id };
+                let (mark, gain) = candidate.mark(&self.setup.model);
+                let spike =
+                    Spike { time: candidate.time, node: candidate.node, id: self.next_id, gain };
                 self.breed(spike, candidate.key)?;
                 self.sums.fire(spike);
                 if let Some(last) = self.last_ids.get_mut(spike.node as usize) {
@@ -213,10 +175,15 @@ impl Engine for Thinned {
                     spike.time,
                     spike.node as usize,
                     self.setup.ancestry.then_some(parent),
+                    mark,
                 );
                 self.next_id += 1;
             }
-            self.candidates.pop();
+            if candidate.parent > FLOOR {
+                self.candidates.pop();
+            } else {
+                self.immigrants.pop();
+            }
             self.queue_scratch();
             self.work.candidates += 1;
         }
@@ -227,7 +194,7 @@ impl Engine for Thinned {
     }
 
     fn complete(&self) -> f64 {
-        self.next().map_or(self.drawn, |next| next.time.next_down())
+        self.next().map_or(self.immigrants.drawn, |next| next.time.next_down())
     }
 
     fn next_id(&self) -> i64 {
@@ -235,21 +202,18 @@ impl Engine for Thinned {
     }
 
     fn save(&self, writer: &mut Writer) {
-        let candidates = self.candidates.iter().map(|candidate| &candidate.0.0);
-        writer.put(&OFFSPRING, candidates.filter(|each| each.parent > FLOOR).map(Unborn::to_row));
+        writer.put(&OFFSPRING, self.candidates.iter().map(|candidate| candidate.item.row()));
         let fired = self.last_ids.iter().enumerate().filter(|fired| *fired.1 != NO_PARENT);
         writer.put(&LAST_IDS, fired.map(|(node, &id)| row![node, id]));
         self.sums.save(writer);
     }
 
     fn load(&mut self, reader: &mut Reader, now: f64, next_id: i64) -> Result<()> {
-        (self.drawn, self.next_id) = (now, next_id);
+        (self.immigrants.drawn, self.next_id) = (now, next_id);
         for row in reader.rows(&OFFSPRING)? {
-            self.candidates.push(Reverse(Due(Unborn::from_row(
-                row,
-                now,
-                self.setup.model.n_nodes,
-            )?)));
+            let candidate = Unborn::from_row(row, now, self.setup.model.n_nodes)?;
+            self.candidates
+                .push(due(Unborn { parent: candidate.parent.max(FLOOR + 1), ..candidate }));
         }
         for [node, id] in reader.rows(&LAST_IDS)? {
             let node = node.index(self.last_ids.len())?;

@@ -4,7 +4,7 @@
 //! its bits differ from those of the present, so filing it is O(1) on any time scale, and it moves
 //! down at most once per level.
 
-use super::family::Unborn;
+use crate::simulate::unborn::Unborn;
 
 const DIGIT: u32 = 6;
 const SLOTS: usize = 1 << DIGIT;

@@ -4,13 +4,17 @@
 //! Any stretch of it can therefore be drawn without the rest, by any thread, again and again.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::family::Unborn;
+use super::engine::{Goal, check_rate};
+use super::unborn::Unborn;
 use crate::alias;
+use crate::clock::Clock;
 use crate::error::Result;
 use crate::events::NO_PARENT;
 use crate::hawkes::{Baseline, Drive, Setup};
 use crate::nodes::Nodes;
+use crate::piecewise::Candidate;
 use crate::random::{Stream, derive};
 use crate::rate::{Rate, Timeline};
 use crate::simulate::Shard;
@@ -171,6 +175,52 @@ impl Background {
                 )?;
             }
         }
+        Ok(())
+    }
+}
+
+/// The background of one replicate, an event at a time.
+pub(super) struct Immigrants {
+    pub background: Arc<Background>,
+    key: u64,
+    /// The events that have been drawn and not taken, the latest first.
+    waiting: Vec<Unborn>,
+    /// All up to this time have been drawn.
+    pub drawn: f64,
+}
+
+/// About this many are drawn at a time.
+const STRETCH: f64 = 1024.0;
+
+impl Immigrants {
+    pub fn new(background: Arc<Background>, key: u64) -> Self {
+        Self { background, key, waiting: Vec::new(), drawn: 0.0 }
+    }
+
+    #[inline]
+    pub fn peek(&self) -> Option<&Unborn> {
+        self.waiting.last()
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<Unborn> {
+        self.waiting.pop()
+    }
+
+    /// Draws the next stretch, once all before it have been taken.
+    pub fn draw(&mut self, goal: Goal, clock: Clock) -> Result<()> {
+        let end = self.background.time_after(self.drawn, STRETCH);
+        let span = self.drawn..end.max(self.drawn.next_up()).min(goal.until);
+        let expected = self.background.expected(&span);
+        // Part of that count only covers rounding, so it gives the rate only when it is large.
+        if expected > STRETCH / 2.0 {
+            let bound = expected / (span.end - span.start);
+            check_rate(Candidate { time: span.start, bound }, goal, clock)?;
+        }
+        let outcome = self.background.draw(self.key, &span, 0, 1, &mut self.waiting);
+        outcome.inspect_err(|_| self.waiting.clear())?;
+        self.waiting.sort_by_key(|event| std::cmp::Reverse((event.time.to_bits(), event.key)));
+        self.drawn = span.end;
         Ok(())
     }
 }

@@ -1,0 +1,187 @@
+"""Reading the events that users pass in: a history, or data to be scored."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from sparsehawk import _checks, _frames, _nodes
+from sparsehawk._checks import Floats, Integers, shown
+from sparsehawk._hawkes import Hawkes
+from sparsehawk.marks import GutenbergRichter
+
+_MARK_COLUMNS = ("mark", "magnitude", "mag")
+
+_MAGNITUDE_ROUNDING = 1e-6
+"""A magnitude this close to the minimum counts as on it, even if it was once a 32-bit float."""
+
+
+class History(NamedTuple):
+    """One record of events, in time order. `mark` is empty if there are none."""
+
+    id: Integers
+    time: Floats
+    node: Integers
+    mark: Floats
+
+
+@dataclass(frozen=True)
+class Events:
+    """Events by trial and then by time."""
+
+    frame: pl.DataFrame
+    """As the user gave them, in that order."""
+    time: Floats
+    node: Integers
+    mark: Floats
+    """Empty if the model has no marks, or needs none and the events have none."""
+    trial: Integers | None
+    trials: pl.Series | None
+    """The value of `replicate` in each trial, if there is such a column."""
+
+    def where(self, kept: Any) -> Events:
+        """The rows that a mask or an array of rows picks."""
+        if kept.dtype == bool and kept.all():
+            return self
+        return replace(
+            self,
+            frame=self.frame.filter(kept) if kept.dtype == bool else self.frame[kept],
+            time=self.time[kept],
+            node=self.node[kept],
+            mark=self.mark[kept] if len(self.mark) else self.mark,
+            trial=None if self.trial is None else self.trial[kept],
+        )
+
+    @property
+    def ends(self) -> Integers:
+        """The row at which each trial ends."""
+        if self.trial is None or self.trials is None or not len(self.trials):
+            return np.array([len(self.time)])
+        return np.searchsorted(self.trial, np.arange(len(self.trials)), side="right")
+
+    def ids(self, name: str) -> Integers:
+        """Their own ids, or numbers from 0 in time order within each trial."""
+        if "id" not in self.frame.columns:
+            sizes = np.diff(self.ends, prepend=0)
+            firsts: Integers = np.repeat(self.ends - sizes, sizes)
+            return np.arange(len(self.time)) - firsts
+        ids = self.frame["id"]
+        keys = self.frame.select(pl.col("id", *["replicate"] * (self.trial is not None)))
+        if len(ids) and (
+            not ids.dtype.is_integer() or ids.has_nulls() or keys.is_duplicated().any()
+        ):
+            raise ValueError(
+                f"the ids of {name} must be distinct integers, got {shown(ids.head(7).to_list())}. "
+                "Drop the 'id' column to have its events numbered from 0"
+            )
+        return ids.cast(pl.Int64).to_numpy()
+
+
+def read(name: str, events: Any, model: Hawkes) -> Events:
+    """Reads a frame, an array of times, or a list of such arrays by node, in any order."""
+    frame = _as_frame(name, events, model.n_nodes)
+    _frames.require_columns(name, frame, "time")
+    times = _finite(f"the times of {name}", frame["time"])
+    trial = trials = None
+    if "replicate" in frame.columns:
+        if frame["replicate"].has_nulls():
+            raise ValueError(
+                f"the replicate column of {name} must have no missing values, got some"
+            )
+        trials = frame["replicate"].unique().sort()
+        trial = frame["replicate"].rank("dense").cast(pl.Int64).to_numpy() - 1
+    result = Events(
+        frame,
+        times,
+        _read_nodes(name, frame, model),
+        _read_marks(name, frame, model),
+        trial,
+        trials,
+    )
+    later = np.diff(times) > 0
+    if not (later if trial is None else (np.diff(trial) > 0) | later & (np.diff(trial) == 0)).all():
+        has_ids = "id" in frame.columns and frame["id"].dtype.is_integer()
+        keys = [frame["id"].to_numpy() if has_ids else result.node, times]
+        result = result.where(np.lexsort(keys if trial is None else [*keys, trial]))
+    magnitudes = model.marks and model.marks.distribution
+    if (
+        isinstance(magnitudes, GutenbergRichter)
+        and magnitudes.minimum is not None
+        and len(result.mark)
+    ):
+        result = result.where(result.mark >= magnitudes.minimum - _MAGNITUDE_ROUNDING)
+    return result
+
+
+def read_history(events: Any, model: Hawkes, *, through: float = np.inf) -> History:
+    """One record, without the events after `through`."""
+    if isinstance(events, History):
+        return events
+    past = read("history", events, model)
+    if past.trials is not None and len(past.trials) > 1:
+        raise ValueError(
+            f"history must be one record, got {len(past.trials)} replicates. Filter it first"
+        )
+    past = past.where(past.time <= through)
+    if model.marks and len(past.mark):
+        magnitudes, _, reference = model.marks
+        open_ended = isinstance(magnitudes, GutenbergRichter) and magnitudes.minimum is None
+        if open_ended and past.mark.min() < reference - _MAGNITUDE_ROUNDING:
+            warnings.warn(
+                f"history has magnitudes down to {past.mark.min():g}, but simulated ones start at "
+                f"the reference, {reference:g}. Give the model a min_magnitude",
+                stacklevel=3,
+            )
+    return History(past.ids("history"), past.time, past.node, past.mark)
+
+
+def _as_frame(name: str, events: Any, n_nodes: int) -> pl.DataFrame:
+    if _frames.is_frame(events):
+        return _frames.as_polars(name, events)
+    if not (isinstance(events, Sequence) and any(np.ndim(train) for train in events[:1])):
+        return pl.DataFrame({"time": _checks.floats(name, events)})
+    if len(events) != n_nodes:
+        raise ValueError(
+            f"{name} must have an array of times for each of {n_nodes} nodes, got {len(events)}"
+        )
+    trains = [_checks.floats(f"{name}[{node}]", train) for node, train in enumerate(events)]
+    nodes = np.repeat(np.arange(n_nodes), [len(train) for train in trains])
+    return pl.DataFrame({"time": np.concatenate(trains), "node": nodes})
+
+
+def _finite(what: str, column: pl.Series) -> Floats:
+    if len(column) and not (column.dtype.is_numeric() or column.dtype == pl.Null):
+        advice = ". Convert them to a unit such as days" if column.dtype.is_temporal() else ""
+        raise TypeError(f"{what} must be numbers, got {column.dtype}{advice}")
+    values = _checks.floats(what, column.cast(pl.Float64).to_numpy())
+    if (wrong := np.flatnonzero(~np.isfinite(values))).size:
+        raise ValueError(f"{what} must be finite, got {values[wrong[0]]} in row {wrong[0]}")
+    return values
+
+
+def _read_nodes(name: str, frame: pl.DataFrame, model: Hawkes) -> Integers:
+    # Labels say which node is meant even when the frame came from another ordering.
+    column = "label" if "label" in frame and (model._labels or "node" not in frame) else "node"
+    if column in frame.columns:
+        given = frame[column].cast(pl.String) if column == "label" else frame[column]
+        return _nodes.resolve(f"the {column}s of {name}", given, model.n_nodes, model._labels)
+    if model.n_nodes > 1 and len(frame):
+        raise ValueError(
+            f"{name} must say which of the {model.n_nodes} nodes each event is on, got the columns "
+            f"{frame.columns}. Give it a 'node' or 'label' column"
+        )
+    return np.zeros(len(frame), np.int64)
+
+
+def _read_marks(name: str, frame: pl.DataFrame, model: Hawkes) -> Floats:
+    column = next((column for column in _MARK_COLUMNS if column in frame.columns), None)
+    if model.marks and column:
+        return _finite(f"the marks of {name}", frame[column])
+    if model.marks and model.marks.alpha != 0 and len(frame):
+        _frames.require_columns(name, frame, "mark", advice=", as the model has marks")
+    return np.empty(0)

@@ -1,0 +1,114 @@
+"""The second derivatives of the objective, from differences of its gradient.
+
+A node's own parameters act on no other node, so the matrix is a block for each node, bordered by
+the few parameters that all share. One difference gives a column of every block at once. All is in
+units of rough standard errors.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sparsehawk._checks import Floats
+from sparsehawk._inference.objective import Objective, Point
+
+_STEP = 1e-4
+
+_FLAT = 1e-8
+"""A direction with less curvature than this is not determined by the events."""
+
+
+def size(owner: Any) -> float:
+    """The bytes that the matrix takes for parameters with these owners, with its inverse."""
+    blocks = np.bincount(owner[owner >= 0]).astype(float)
+    return 40 * float(blocks @ blocks + (owner < 0).sum() * len(owner))
+
+
+class Curvature:
+    """The matrix at one point, for the `included` parameters."""
+
+    def __init__(self, objective: Objective, point: Point, included: Any) -> None:
+        self.x, self.included, self.sigma = point.x, included, objective.sigma(point.x)
+        owner = objective.layout.owner
+
+        def column(entries: Any) -> Floats:
+            x = point.x.copy()
+            x[entries] += _STEP * self.sigma[entries]
+            return (objective.at(x).gradient - point.gradient) * self.sigma / _STEP
+
+        self._shared = np.flatnonzero(included & (owner < 0))
+        self._border = np.zeros((len(owner), len(self._shared)))
+        for position, entry in enumerate(self._shared):
+            self._border[:, position] = column(entry)
+
+        own = np.flatnonzero(included & (owner >= 0))
+        own = own[np.argsort(owner[own], kind="stable")]
+        _, firsts, sizes = np.unique(owner[own], return_index=True, return_counts=True)
+        # Nodes with equally many parameters are treated together, with a row of entries each.
+        self._entries = [own[firsts[sizes == k, None] + np.arange(k)] for k in np.unique(sizes)]
+        self._blocks = [np.empty((*rows.shape, rows.shape[1])) for rows in self._entries]
+        for k in range(sizes.max(initial=0)):
+            changes = column(own[firsts[sizes > k] + k])
+            for rows, block in zip(self._entries, self._blocks, strict=True):
+                if k < rows.shape[1]:
+                    block[:, :, k] = changes[rows]
+
+    def inverse(self, moving: Any) -> Inverse:
+        """The inverse for some of the included parameters, with the others held."""
+        return Inverse(self, moving)
+
+
+class Inverse:
+    """By the Schur complement of the blocks.
+
+    Attributes
+    ----------
+    least
+        The lowest curvature found, which is negative at a saddle.
+    """
+
+    def __init__(self, matrix: Curvature, moving: Any) -> None:
+        self.moving, self._sigma, self._entries = moving, matrix.sigma, matrix._entries
+        self.least = np.inf
+        kept = moving[matrix._shared]
+        self._shared, border = matrix._shared[kept], matrix._border[:, kept] * moving[:, None]
+        self._blocks = [
+            self._invert(block, moving[rows])
+            for rows, block in zip(self._entries, matrix._blocks, strict=True)
+        ]
+        # How the best value of each parameter follows the shared ones.
+        self._following = np.zeros(border.shape)
+        for rows, block in zip(self._entries, self._blocks, strict=True):
+            self._following[rows] = -block @ border[rows]
+        self._following[self._shared] = np.eye(len(self._shared))
+        self._corner = self._invert(border.T @ self._following, moving[self._shared])
+
+    def _invert(self, matrices: Floats, moving: Any) -> Any:
+        both = moving[..., :, None] & moving[..., None, :]
+        symmetric = (matrices + np.swapaxes(matrices, -1, -2)) / 2
+        values, vectors = np.linalg.eigh(np.where(both, symmetric, np.eye(moving.shape[-1])))
+        self.least = min(self.least, values.min(initial=np.inf))
+        scaled = vectors / np.maximum(np.abs(values), _FLAT)[..., None, :]
+        return both * (scaled @ np.swapaxes(vectors, -1, -2))
+
+    def step(self, gradient: Floats) -> Any:
+        """Newton's step."""
+        scaled = gradient * self._sigma * self.moving
+        step = self._following @ (self._corner @ (scaled @ self._following))
+        for rows, block in zip(self._entries, self._blocks, strict=True):
+            step[rows] += (block @ scaled[rows][..., None])[..., 0]
+        return -step * self._sigma
+
+    def variances(self, own: Floats, others: dict[int, Floats]) -> Any:
+        """Those of values with this Jacobian. They are infinite where the events say nothing."""
+        scale = own * self._sigma
+        following = self._following.copy()
+        for position, entry in enumerate(self._shared):
+            if entry in others:
+                following[:, position] += others[entry] * self._sigma[entry] / scale
+        variances = ((following @ self._corner) * following).sum(axis=1)
+        for rows, block in zip(self._entries, self._blocks, strict=True):
+            variances[rows] += np.diagonal(block, axis1=1, axis2=2)
+        return np.where(variances > 0.01 / _FLAT, np.inf, variances * scale**2)

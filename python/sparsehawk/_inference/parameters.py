@@ -1,0 +1,229 @@
+"""The parameters of a model as one vector, and the way back to a model."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from sparsehawk import _checks, _parts, kernels
+from sparsehawk._checks import Floats, Integers, shown
+from sparsehawk._etas import ETAS
+from sparsehawk._graph import Graph
+from sparsehawk._hawkes import Hawkes
+from sparsehawk._parts import Coupling
+from sparsehawk._poisson import Poisson
+from sparsehawk._rate import Rate
+
+_KERNEL_PARAMETERS: dict[type, tuple[str, ...]] = {
+    kernels.Box: ("width",),
+    kernels.Piecewise: ("values",),
+    kernels.Exponential: ("rate",),
+    kernels.Gamma: ("shape", "rate"),
+    kernels.Omori: ("c", "p"),
+    kernels._OmoriLaw: ("c", "p"),
+}
+
+_NEVER_FITTED = (
+    *("delay", "edges", "times", "support", "refractory", "scale", "maximum", "reference"),
+    *("b", "reference_magnitude", "min_magnitude", "max_magnitude"),
+)
+"""Naming these in `fixed` changes nothing."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive parameters that one argument of a constructor holds."""
+
+    argument: str
+    name: str
+    """That of the argument, with the number of its coupling if there are several."""
+    place: slice
+    is_array: bool
+
+
+@dataclass(frozen=True)
+class Wires:
+    """The parameters of one coupling."""
+
+    weight: Block
+    kernel: dict[str, Block]
+    source: Integers
+    """With `target`, the edges by target and then by source, if each has a weight of its own."""
+    target: Integers
+
+
+class Layout:
+    """Which entry of the vector is which parameter.
+
+    Attributes
+    ----------
+    given
+        The values in the model.
+    owner
+        The one node whose intensity each parameter acts on, or -1.
+    """
+
+    def __init__(self, model: Hawkes, shared: Iterable[str] = (), marked: bool = True) -> None:
+        self.model, self.blocks = model, list[Block]()
+        self._values: list[Any] = [np.empty(0)]
+        self._owners: list[Any] = [np.empty(0, np.int64)]
+        tied = {
+            _checks.choice("shared", name, ("baseline", "weight"))
+            for name in listed_names("shared", shared)
+        }
+        self.baseline = self._add_baseline("baseline" in tied)
+        self.wires = [
+            self._add_coupling(index, "weight" in tied) for index in range(len(model.couplings))
+        ]
+        alpha = model.marks.alpha if model.marks and marked else None
+        self.alpha = None if alpha is None else self._add("alpha", alpha)
+        self.given: Floats = np.concatenate(self._values)
+        self.owner: Integers = np.concatenate(self._owners)
+
+    def _add(self, argument: str, values: Any, owners: Any = -1, suffix: str = "") -> Block:
+        renamed = {"baseline": "mu", "weight": "K"} if isinstance(self.model, ETAS) else {}
+        renamed = {"baseline": "rate"} if isinstance(self.model, Poisson) else renamed
+        first = self.blocks[-1].place.stop if self.blocks else 0
+        name = renamed.get(argument, argument) + suffix
+        self.blocks.append(
+            Block(argument, name, slice(first, first + np.size(values)), np.ndim(values) > 0)
+        )
+        self._values.append(np.atleast_1d(values).astype(float))
+        self._owners.append(np.broadcast_to(owners, np.size(values)))
+        return self.blocks[-1]
+
+    def _add_baseline(self, tied: bool) -> Block | None:
+        model = self.model
+        if isinstance(model.baseline, Rate):
+            return None
+        procedural = bool(model.couplings) and all(c.graph._recipe for c in model.couplings)
+        if tied or model.n_nodes == 1 or (procedural and np.ndim(model.baseline) == 0):
+            return self._add("baseline", np.mean(model.baseline))
+        return self._add(
+            "baseline", np.broadcast_to(model.baseline, model.n_nodes), np.arange(model.n_nodes)
+        )
+
+    def _add_coupling(self, index: int, tied: bool) -> Wires:
+        graph, kernel, weight = self.model.couplings[index]
+        suffix = f"_{index}" if len(self.model.couplings) > 1 else ""
+        source = target = np.empty(0, np.int64)
+        if tied or graph._recipe or graph.n_nodes == 1:
+            weights = self._add("weight", weight, suffix=suffix)
+        else:
+            edges = graph._edge_arrays()
+            order = np.argsort(edges[1], kind="stable")
+            source, target, own = edges[0][order], edges[1][order], edges[2][order]
+            weights = self._add("weight", weight * own, target, suffix)
+        values = dict(kernel._arguments)
+        if isinstance(kernel, kernels.Piecewise):
+            values["values"] = np.array(kernel.values) / (np.diff(kernel.edges) @ kernel.values)
+        names = next(
+            (own for kind, own in _KERNEL_PARAMETERS.items() if isinstance(kernel, kind)), ()
+        )
+        return Wires(
+            weights,
+            {name: self._add(name, values[name], suffix=suffix) for name in names},
+            source,
+            target,
+        )
+
+    def names(self) -> pl.Series:
+        labels = self.model._labels
+        text = labels.series.cast(pl.String) if labels else None
+
+        def nodes(numbers: Any) -> pl.Series:
+            return pl.Series(numbers).cast(pl.String) if text is None else text.gather(numbers)
+
+        keys = {
+            wires.weight.name: nodes(wires.source) + "->" + nodes(wires.target)
+            for wires in self.wires
+        }
+        parts = [pl.Series([], dtype=pl.String)]
+        for block in self.blocks:
+            positions = np.arange(block.place.stop - block.place.start)
+            key = (
+                nodes(positions) if block is self.baseline else pl.Series(positions).cast(pl.String)
+            )
+            parts.append(
+                f"{block.name}[" + keys.get(block.name, key) + "]"
+                if block.is_array
+                else pl.Series([block.name])
+            )
+        return pl.concat(parts).alias("name")
+
+    def mask(self, fixed: Iterable[str]) -> Any:
+        """The entries that `fixed` names, whether by argument, by coupling or one by one."""
+        mask, single = np.zeros(len(self.given), bool), []
+        for name in listed_names("fixed", fixed):
+            blocks = [b for b in self.blocks if name in (b.name, b.argument, b.name.split("_")[0])]
+            for block in blocks:
+                mask[block.place] = True
+            single += [name] * (not blocks and name not in _NEVER_FITTED)
+        if single:
+            names = self.names()
+            names = names.scatter(np.flatnonzero(names.str.starts_with("values")), None)
+            if unknown := set(single) - set(names.filter(names.is_in(single))):
+                known = list(dict.fromkeys(block.name for block in self.blocks))
+                close = difflib.get_close_matches(
+                    min(unknown), known + names.drop_nulls().head(10_000).to_list(), n=1
+                )
+                raise ValueError(
+                    f"fixed must name parameters of the model ({', '.join(known)}), got "
+                    f"{min(unknown)!r}{f'. Did you mean {close[0]!r}?' if close else ''}"
+                )
+            mask |= names.is_in(single).fill_null(False).to_numpy()
+        return mask
+
+    def fields(self, values: Floats) -> dict[str, Any]:
+        """Those of the model with these values, apart from the weights of single edges."""
+
+        def value(block: Block) -> Any:
+            return values[block.place] if block.is_array else float(values[block.place.start])
+
+        fields = self.model._fields()
+        fields["couplings"] = [
+            Coupling(
+                graph,
+                kernel._replace(**{name: value(block) for name, block in wires.kernel.items()}),
+                1.0 if wires.weight.is_array else value(wires.weight),
+            )
+            for (graph, kernel, _), wires in zip(self.model.couplings, self.wires, strict=True)
+        ]
+        if self.baseline:
+            fields["baseline"] = value(self.baseline)
+        if self.alpha:
+            fields["marks"] = fields["marks"]._replace(alpha=value(self.alpha))
+        return fields
+
+    def core(self, values: Floats) -> tuple[Any, list[kernels.Kernel]]:
+        fields = self.fields(values)
+        return _parts.make_core(fields), [coupling.kernel for coupling in fields["couplings"]]
+
+    def build(self, values: Floats) -> Hawkes:
+        fields = self.fields(values)
+        for index, wires in enumerate(self.wires):
+            if wires.weight.is_array:
+                old = fields["couplings"][index]
+                new = Graph.from_edges(
+                    wires.source, wires.target, values[wires.weight.place], nodes=old.graph.n_nodes
+                )
+                fields["couplings"][index] = old._replace(
+                    graph=Graph._wrap(new._core, old.graph._labels)
+                )
+        return self.model._replace(**fields)
+
+
+def listed_names(argument: str, names: Any) -> list[str]:
+    is_list = isinstance(names, Iterable) and not isinstance(names, str | dict)
+    listed = list(names) if is_list else [names]
+    if not all(isinstance(name, str) for name in listed):
+        raise TypeError(
+            f"{argument} must be names of parameters, whose values the model gives, got "
+            f"{shown(names)}"
+        )
+    return listed

@@ -1,0 +1,114 @@
+"""How well a fit finds the parameters that the events were simulated with."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from sparsehawk import _checks
+from sparsehawk._checks import Seed
+from sparsehawk._errors import ConvergenceWarning
+from sparsehawk._hawkes import Hawkes, require_hawkes
+from sparsehawk._inference.fitting import fit_sample
+from sparsehawk._inference.parameters import Layout, listed_names
+from sparsehawk._inference.sample import Sample
+from sparsehawk._progress import Progress
+from sparsehawk._simulation import simulate
+
+
+def parameter_recovery(
+    model: Hawkes,
+    end: float,
+    *,
+    start: float = 0.0,
+    replicates: int = 100,
+    seed: Seed | None = None,
+    level: float = 0.95,
+    fixed: Iterable[str] = (),
+    penalty: float = 0.0,
+    shared: Iterable[str] = (),
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """Simulates `model` many times, and fits it to each run.
+
+    Parameters
+    ----------
+    replicates
+        The number of runs, which are fitted in parallel.
+    level
+        That of the intervals, which reach so many of each fit's own standard errors to either side.
+    end, start, seed, threads, progress
+        As in `simulate`.
+    fixed, penalty, shared
+        As in `fit`.
+
+    Returns
+    -------
+    A row for each parameter that is not fixed: `name`, `true`, the `mean` of the estimates, their
+    `bias` and their standard deviation `spread`, the median reported `std_error`, the `coverage` of
+    the reported intervals, and the number of `fits` behind these. An estimate with no standard
+    error covers only if it equals the true value. Runs that have no event or whose fit does not
+    converge are left out, with a `ConvergenceWarning`.
+    """
+    from scipy import stats
+
+    require_hawkes(model)
+    replicates = _checks.integer("replicates", replicates, least=2)
+    if not 0 < (level := _checks.number("level", level)) < 1:
+        raise ValueError(f"level must be between 0 and 1, got {level}")
+    fixed, shared = listed_names("fixed", fixed), listed_names("shared", shared)
+    layout, workers = Layout(model, shared), _checks.threads(threads)
+    free = ~layout.mask(fixed)
+    seeds = np.random.SeedSequence(None if seed is None else _checks.seed(seed)).spawn(replicates)
+
+    def run(seed: np.random.SeedSequence) -> tuple[int, Any]:
+        events = simulate(
+            model, end, start=start, seed=seed, ancestry=False, threads=1, progress=False
+        )
+        if events.is_empty():
+            return 0, None
+        found = fit_sample(
+            model, Sample.read(model, events, start, end), fixed, penalty, shared, 2000, 1
+        )
+        return len(events), found.parameters.drop("name").to_numpy() if found.converged else None
+
+    results, events, pool = [], 0, ThreadPoolExecutor(workers)
+    try:
+        with Progress(None if progress is None else _checks.flag("progress", progress)) as bar:
+            for done, (count, result) in enumerate(pool.map(run, seeds), 1):
+                results += [] if result is None else [result]
+                events += count
+                if bar.visible:
+                    bar.show(done / replicates, events)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    account = f"{replicates - len(results)} of {replicates} runs had no event or no converged fit"
+    if len(results) < 2:
+        raise ValueError(
+            f"end must be late enough for the model to be fitted, got {end}: {account}"
+        )
+    if len(results) < replicates:
+        warnings.warn(ConvergenceWarning(f"{account}, and are left out"), stacklevel=2)
+
+    estimates, errors = np.transpose(results, (2, 0, 1))
+    reach = stats.norm.isf((1 - level) / 2) * np.nan_to_num(errors, posinf=np.inf)
+    columns = {
+        "name": layout.names(),
+        "true": layout.given,
+        "mean": estimates.mean(axis=0),
+        "bias": estimates.mean(axis=0) - layout.given,
+        "spread": estimates.std(axis=0, ddof=1),
+        "std_error": pl.Series(errors.T)
+        .arr.to_list()
+        .list.eval(pl.element().drop_nans())
+        .list.median(),
+        "coverage": (np.abs(estimates - layout.given) <= reach).mean(axis=0),
+        "fits": np.full(len(free), len(results)),
+    }
+    return pl.DataFrame(columns).filter(free)

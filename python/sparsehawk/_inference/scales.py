@@ -1,0 +1,190 @@
+"""What counting the events says about the size, range and precision of each parameter."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sparsehawk import kernels, links
+from sparsehawk._checks import Floats
+from sparsehawk._inference.parameters import Layout, Wires
+from sparsehawk._inference.sample import Sample
+
+_TRIGGERED = 0.4
+"""The share of events that a first guess of a linear model puts down to other events."""
+
+
+class Scales:
+    """Everything here scales with the unit of time, and ignores the values in the model.
+
+    Attributes
+    ----------
+    counts, fired
+        By node, the events that are scored, and those with the earlier ones.
+    span
+        The longest lag in the record.
+    """
+
+    def __init__(self, layout: Layout, sample: Sample, cost: int) -> None:
+        self.layout, self._duration = layout, sample.duration
+        events, model = sample.events, layout.model
+        self.fired = np.bincount(events.node, minlength=model.n_nodes)
+        self.counts = self.fired - np.bincount(events.node[~sample.scored], minlength=model.n_nodes)
+        self.span = sample.end - float(events.time.min(initial=sample.start))
+        self._marks = events.mark - (model.marks.reference if model.marks else 0.0)
+        self._spread = float(self._marks.std()) if len(self._marks) else 0.0
+        self._linear = isinstance(model.link, links.Linear)
+        self._rates = np.maximum(self.counts, 0.5) / self._duration
+        self._units = _unit(model.link, self._rates)
+
+        # The typical time between two events that reach one node, and a very short such time.
+        arrivals = max(cost - len(events.time), 1) / max(len(model.couplings), 1)
+        self.gap = min(self.span * sample.n_trials * model.n_nodes / arrivals, self.span)
+        gaps = np.diff(events.time[:100_000])
+        gaps = gaps[gaps > 0]
+        self.short_gap = self.gap * (np.quantile(gaps, 0.02) / gaps.mean() if len(gaps) else 0.02)
+
+    def mean_gain(self, alpha: float) -> tuple[float, float]:
+        """The mean gain of the events, and the derivative of its logarithm by `alpha`."""
+        if not len(self._marks):
+            return 1.0, 0.0
+        gains = np.exp(alpha * self._marks)
+        return float(gains.mean()), float(gains @ self._marks / gains.sum())
+
+    def settled(self) -> Floats:
+        """The values that silence settles, and NaN for the rest.
+
+        A silent source has no effect, and a silent target has no input.
+        """
+        layout, values = self.layout, np.full(len(self.layout.given), np.nan)
+        by_node = layout.baseline is not None and layout.baseline.is_array
+        if layout.baseline and by_node and not layout.model.drives:
+            silence = _input_for(layout.model.link, np.array(1e-12 / self._duration))
+            values[layout.baseline.place][self.counts == 0] = silence if silence < 0 else 0
+        for wires in layout.wires:
+            silent = (self.fired[wires.source] == 0) | (self.counts[wires.target] == 0) & by_node
+            if wires.weight.is_array:
+                values[wires.weight.place][silent] = 0
+        return values
+
+    def limits(self) -> tuple[Floats, Floats]:
+        """The range of each value. Those of kernels only keep a search from running off."""
+        lower, upper = (
+            np.full(len(self.layout.given), -np.inf),
+            np.full(len(self.layout.given), np.inf),
+        )
+        shortest, longest = 1e-6 * self.short_gap, 1e6 * self.span
+        reach = 100 / max(float(np.abs(self._marks).max(initial=0)), 1e-100)
+        ranges = {
+            "rate": (1 / longest, 1 / shortest),
+            "c": (shortest, longest),
+            "width": (shortest, longest),
+            "shape": (0.02, 1e4),
+            "p": (1e-3, 15),
+            "values": (0, np.inf),
+            "alpha": (-reach, reach),
+        }
+        for block in self.layout.blocks:
+            natural = (0 if self._linear else -np.inf, np.inf)
+            lower[block.place], upper[block.place] = ranges.get(block.argument, natural)
+        for wires, (_, kernel, _) in zip(
+            self.layout.wires, self.layout.model.couplings, strict=True
+        ):
+            if isinstance(kernel, kernels.Omori) and kernel.support == math.inf:
+                lower[wires.kernel["p"].place] = 1 + 1e-6
+        return lower, upper
+
+    def guess(self) -> Floats:
+        """Baselines, normalised weights and `alpha` that suit the counts. Kernels stay as given."""
+        layout, values = self.layout, self.layout.given.copy()
+        share = _TRIGGERED if self._linear and layout.wires else 0.0
+        if layout.baseline:
+            rates = self._rates if layout.baseline.is_array else self._rates.mean()
+            values[layout.baseline.place] = _input_for(layout.model.link, (1 - share) * rates)
+        for wires, (graph, _, _) in zip(layout.wires, layout.model.couplings, strict=True):
+            if wires.weight.is_array:
+                inputs = np.bincount(wires.target, self.fired[wires.source], graph.n_nodes)
+                weight = (self.counts / np.maximum(inputs, 1))[wires.target]
+            else:
+                weight = graph.n_nodes / (abs(graph._total_weight) or 1.0)
+            values[wires.weight.place] = weight * share / len(layout.wires)
+        if layout.alpha:
+            values[layout.alpha.place] = 0.5 / self._spread if self._spread else 0.0
+        return values
+
+    def sigma(self, values: Floats, masses: list[float]) -> Floats:
+        """Rough standard errors, as if each parameter were the only one. Those of positive
+        parameters of kernels are relative."""
+        layout, sigma = self.layout, np.ones(len(values))
+        precision = self._rates * self._duration / self._units**2
+        if layout.baseline:
+            sigma[layout.baseline.place] = (
+                precision if layout.baseline.is_array else precision.sum()
+            ) ** -0.5
+        signal = 0.0
+        for wires, (graph, kernel, _), mass in zip(
+            layout.wires, layout.fields(values)["couplings"], masses, strict=True
+        ):
+            weights = np.abs(values[wires.weight.place]) * mass
+            error = self._weight_error(wires, graph, kernel, weights, precision)
+            sigma[wires.weight.place] = error / mass
+            own = float(((weights / error) ** 2).sum())
+            signal += own
+            for name, block in wires.kernel.items():
+                sigma[block.place] = 2 / math.sqrt(own + 16)
+                if isinstance(kernel, kernels.Piecewise):
+                    sigma[block.place] /= np.diff(kernel.edges) * math.sqrt(len(kernel.values))
+                elif name == "p":
+                    sigma[block.place] *= values[block.place] / 2
+        if layout.alpha:
+            sigma[layout.alpha.place] = 1 / math.sqrt(signal + 4) / (self._spread or 1.0)
+        return sigma
+
+    def _weight_error(
+        self, wires: Wires, graph: Any, kernel: kernels.Kernel, weights: Floats, precision: Floats
+    ) -> Any:
+        # The mean square of the input through one edge is rate * peak + rate^2.
+        peak = 1 / (2 * min(_time_scale(kernel), self.span))
+        fired: Any
+        if wires.weight.is_array:
+            rate, fired = self._rates[wires.source], np.maximum(self.fired[wires.source], 1)
+            information = precision[wires.target] * rate * (peak + rate)
+        else:
+            strength = abs(graph._total_weight) / graph.n_nodes or 1.0
+            degree, rate = max(graph._expected_edges / graph.n_nodes, 1), self._rates.mean()
+            information = precision.sum() * strength**2 * rate * (peak / degree + rate)
+            fired = max(self.fired.sum(), 1) * strength
+        # Counting the offspring bounds what can be known of a linear weight.
+        return np.sqrt(1 / information + self._linear * weights / fired)
+
+
+def _time_scale(kernel: kernels.Kernel) -> float:
+    if isinstance(kernel, kernels.Omori | kernels._OmoriLaw):
+        return kernel.c * 3 / kernel.p
+    return max(kernel._core.mean - kernel.delay, 1e-300)
+
+
+def _input_for(link: links.Link, rates: Any) -> Any:
+    """The input at which `link` gives `rates`, or nearly its maximum."""
+    match link:
+        case links.Exp():
+            return np.log(rates)
+        case links.Softplus(scale=scale):
+            return rates + scale * np.log(-np.expm1(-rates / scale))
+        case links.Sigmoid(maximum=maximum):
+            return -np.log(1 / np.minimum(rates / maximum, 0.95) - 1)
+    return rates
+
+
+def _unit(link: links.Link, rates: Floats) -> Any:
+    """The change of input that changes `rates` by a factor of e, if it went on linearly."""
+    match link:
+        case links.Exp():
+            return np.ones(len(rates))
+        case links.Softplus(scale=scale):
+            return rates / -np.expm1(-rates / scale)
+        case links.Sigmoid(maximum=maximum):
+            return 1 / (1 - np.minimum(rates / maximum, 0.95))
+    return rates

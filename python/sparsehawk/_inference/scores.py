@@ -1,0 +1,197 @@
+"""What a given model says about observed events."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from sparsehawk import _checks, _memory, _nodes
+from sparsehawk._checks import Floats
+from sparsehawk._hawkes import Hawkes, require_hawkes
+from sparsehawk._inference.sample import Sample
+from sparsehawk._nodes import Selection
+
+
+def log_likelihood(
+    model: Hawkes, events: Any, end: float, *, start: float = 0.0, replicates: int | None = None
+) -> float:
+    """The sum of the log-intensities at the events in [start, end], less the compensators.
+
+    No constant is added and nothing is averaged; the density of the marks is left out. It is
+    `-inf` if the model cannot produce the events.
+
+    Parameters
+    ----------
+    events
+        A polars or pandas frame with `time` (and `node` or `label`, `mark` and `replicate` as they
+        apply), an array of times, or a list of such arrays by node, in any order. Events before
+        `start` excite but are not scored, and those after `end` are ignored. Tied events do not
+        excite each other.
+    end, start
+        The window of time, which is the same for every replicate.
+    replicates
+        The number of trials, if some have no events and so no rows.
+    """
+    sample = Sample.read(model, events, start, end, replicates)
+    return sample.index(model).likelihood(model._core, [], False, 0.0)[0]
+
+
+def intensity(model: Hawkes, events: Any, times: ArrayLike, *, nodes: Any = None) -> pl.DataFrame:
+    """The intensity of `nodes` at `times`, given the events strictly before each.
+
+    Parameters
+    ----------
+    events
+        As in `log_likelihood`.
+    times
+        One time or several, in any order.
+    nodes
+        A range, node numbers, labels or a Boolean mask; all nodes by default.
+
+    Returns
+    -------
+    A frame of `time`, `node` and `intensity`, a node after the other and with the times as given.
+    It has `label` and `replicate` where they apply.
+    """
+    require_hawkes(model)
+    given = _times(times)
+    end = float(given.max()) if len(given) else 0.0
+    sample = Sample.read(model, events, min(end, 0.0), end)
+    chosen = _select(model, nodes, sample, given)
+    ordered, places = np.unique(given, return_inverse=True)
+    values = sample.index(model).intensity(model._core, _nodes.to_core(chosen), ordered)
+    return _by_node(model, sample, chosen, given, intensity=_reorder(values, ordered, places))
+
+
+def rescale(model: Hawkes, events: Any, end: float, *, start: float = 0.0) -> pl.DataFrame:
+    """The scored events in time order, with `rescaled`: their node's compensator from `start`.
+
+    Under the true model, each node's rescaled times are a Poisson process of rate 1. The arguments
+    are those of `log_likelihood`.
+    """
+    sample = Sample.read(model, events, start, end)
+    rescaled, _ = sample.index(model).rescale(model._core, _nodes.to_core(sample.active))
+    frame = sample.events.frame
+    if "node" not in frame.columns:
+        frame = frame.with_columns(node=sample.events.node)
+    return frame.with_columns(rescaled=rescaled).filter(sample.scored)
+
+
+def martingale_residuals(
+    model: Hawkes,
+    events: Any,
+    end: float,
+    *,
+    start: float = 0.0,
+    times: ArrayLike | None = None,
+    nodes: Any = None,
+) -> pl.DataFrame:
+    """Each node's count less its compensator, which has mean 0 under the true model.
+
+    Its variance is then the mean of the compensator.
+
+    Parameters
+    ----------
+    events, end, start
+        As in `log_likelihood`.
+    times
+        When to take the residuals, within [start, end]; only at `end` by default.
+    nodes
+        As in `intensity`.
+
+    Returns
+    -------
+    A frame of `time`, `node`, `count`, `compensator` and `residual`, with `label` and `replicate`
+    where they apply.
+    """
+    sample = Sample.read(model, events, start, end)
+    given = _times(sample.end if times is None else times)
+    if (outside := given[(given < sample.start) | (given > sample.end)]).size:
+        raise ValueError(f"times must be within [{start}, {end}], got {outside[0]}")
+    chosen = _select(model, nodes, sample, given)
+    ordered, places = np.unique(given, return_inverse=True)
+    compensator = sample.index(model).compensator(model._core, _nodes.to_core(chosen), ordered)
+
+    seen = sample.events.where(sample.scored & np.isin(sample.events.node, np.asarray(chosen)))
+    counts = np.zeros((len(chosen), sample.n_trials, len(ordered) + 1), np.int64)
+    trial = 0 if seen.trial is None else seen.trial
+    cells: Any = (
+        np.searchsorted(np.asarray(chosen), seen.node),
+        trial,
+        np.searchsorted(ordered, seen.time),
+    )
+    np.add.at(counts, cells, 1)
+    count = _reorder(counts.cumsum(axis=2)[..., :-1], ordered, places)
+    compensator = _reorder(compensator, ordered, places)
+    columns = {"count": count, "compensator": compensator, "residual": count - compensator}
+    return _by_node(model, sample, chosen, given, **columns)
+
+
+def parent_probabilities(
+    model: Hawkes, events: Any, end: float, *, start: float = 0.0, minimum: float = 1e-12
+) -> pl.DataFrame:
+    """For each scored event, the probability that each earlier one is its parent.
+
+    It is that event's share of the positive contributions to the intensity.
+
+    Parameters
+    ----------
+    events, end, start
+        As in `log_likelihood`.
+    minimum
+        Parents no more probable than this get no row. With a heavy tail every pair of events is
+        above the default, so raise it for a long record.
+
+    Returns
+    -------
+    A frame of `id`, `parent` and `probability`, and `replicate` if it applies. Every scored event
+    has a row with a null `parent`, for the background. Events with no `id` are numbered from 0 in
+    time order.
+    """
+    sample, minimum = Sample.read(model, events, start, end), _checks.number("minimum", minimum)
+    ids = pl.Series(sample.events.ids("events"))
+    child, parent, probability = sample.index(model).parents(model._core, minimum)
+    pairs = pl.DataFrame({"id": child, "parent": parent, "probability": probability})
+    pairs = pairs.sort("id", maintain_order=True)
+    columns = {
+        "id": ids.gather(pairs["id"]),
+        "parent": ids.gather(pairs["parent"].replace(-1, None)),
+    }
+    if sample.events.trials is not None:
+        columns["replicate"] = sample.events.frame["replicate"].gather(pairs["id"])
+    return pairs.with_columns(**columns)
+
+
+def _times(times: ArrayLike) -> Floats:
+    given = _checks.floats("times", [times] if _checks.is_number(times) else times)  # type: ignore[arg-type]
+    if (wrong := given[~np.isfinite(given)]).size:
+        raise ValueError(f"times must be finite, got {wrong[0]}")
+    return given
+
+
+def _select(model: Hawkes, nodes: Any, sample: Sample, times: Floats) -> Selection:
+    chosen = range(model.n_nodes) if nodes is None else nodes
+    chosen = _nodes.select("nodes", chosen, model.n_nodes, model._labels)
+    rows = float(len(chosen)) * sample.n_trials * len(times)
+    _memory.require(80 * rows, f"{rows:.3g} rows", "Pass fewer nodes or times.")
+    return chosen
+
+
+def _reorder(values: Any, ordered: Floats, places: Any) -> Any:
+    """From the distinct times in order, to the times as they were given."""
+    return values.reshape(-1, max(len(ordered), 1))[:, places].ravel()
+
+
+def _by_node(
+    model: Hawkes, sample: Sample, nodes: Selection, times: Floats, **values: Any
+) -> pl.DataFrame:
+    """A frame of values that are listed by node, then by trial, then by time."""
+    node = np.repeat(np.asarray(nodes, np.int64), sample.n_trials * len(times))
+    columns = {"time": np.tile(times, len(nodes) * sample.n_trials), "node": node, **values}
+    if model._labels:
+        columns["label"] = model._labels.series.gather(node)
+    if (trials := sample.events.trials) is not None and len(trials):
+        trial = np.tile(np.repeat(np.arange(len(trials)), len(times)), len(nodes))
+        columns["replicate"] = trials.gather(trial)
+    return pl.DataFrame(columns)

@@ -1,0 +1,73 @@
+//! The compensators of a linear model, added up by the node that gives rise to them.
+
+use std::ops::Range;
+
+use super::crew::Watch;
+use super::likelihood::{Likelihood, Part};
+use super::target::Scorer;
+use crate::error::Result;
+
+impl Scorer<'_> {
+    /// The weight out of each node, for the couplings whose edge weights have been replaced.
+    pub(super) fn strengths(&self) -> Vec<Option<Vec<f64>>> {
+        let add_up = |weights: &[f64], sources: &[u32]| {
+            let mut strengths = vec![0.0; self.data.n_nodes];
+            weights.iter().zip(sources).for_each(|(w, &source)| strengths[source as usize] += w);
+            strengths
+        };
+        let couplings = self.edge_weights.iter().zip(&self.data.wirings);
+        couplings.map(|(weights, wiring)| Some(add_up((*weights)?, wiring.sources()))).collect()
+    }
+
+    /// Takes off the part of a linear model's compensators that is due to the baseline of `node`
+    /// and to its events, which needs no walk over their edges.
+    pub(super) fn expose(
+        &self,
+        node: usize,
+        strengths: &[Option<Vec<f64>>],
+        differentiated: bool,
+        part: &mut Part,
+        watch: &mut Watch,
+    ) -> Result<()> {
+        let (Likelihood { value, gradient, .. }, end) = (&mut part.likelihood, self.data.end);
+        let duration = end * self.data.trials.len() as f64;
+        *value -= self.model.baseline.of(node) * duration;
+        gradient.add_to_baseline(-duration);
+        for (index, coupling) in self.model.couplings.iter().enumerate() {
+            let strength = strengths[index]
+                .as_ref()
+                .map_or_else(|| coupling.graph.strength(node as u64), |all| all[node]);
+            let (kernel, weight) = (&coupling.kernel, coupling.weight * strength);
+            let mut mass_over = |Range { start, end }, gain: f64| {
+                if differentiated {
+                    kernel.add_cdf_gradient(end, -weight * gain, &mut gradient.kernels[index]);
+                    kernel.add_cdf_gradient(start, weight * gain, &mut gradient.kernels[index]);
+                }
+                kernel.cdf(end) - kernel.cdf(start)
+            };
+            // Most events have their whole kernel in the window, and are treated as one.
+            let (horizon, mut whole, mut exposure, mut by_alpha) =
+                (kernel.horizon(), 0.0, 0.0, 0.0);
+            for &event in self.data.events_of(node) {
+                let (time, gain) = (self.data.time[event as usize], self.gain(event));
+                let mass = if time >= 0.0 && end - time > horizon {
+                    whole += gain;
+                    kernel.mass()
+                } else {
+                    watch.tick()?;
+                    mass_over(-time..end - time, gain)
+                };
+                exposure += gain * mass;
+                by_alpha += gain * mass * self.leverage(event);
+            }
+            if whole > 0.0 {
+                mass_over(0.0..horizon, whole);
+            }
+            *value -= weight * exposure;
+            gradient.weights[index] -= strength * exposure;
+            gradient.alpha -= weight * by_alpha;
+            part.exposures[index].extend(strengths[index].as_ref().and(Some(exposure)));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,25 @@
+//! What a model says about observed events: intensities, compensators, parents and likelihood.
+//!
+//! Given the events, nodes are independent of each other. Each [`target`] gathers the events that
+//! reach it, and passes them through a [`filter`] for each coupling. The work is that of events
+//! times in-degree, and the memory that of nodes, edges and events.
+
+mod adjoint;
+mod compensator;
+mod crew;
+mod exposure;
+mod filter;
+mod growth;
+mod likelihood;
+mod mixture;
+mod observed;
+mod parents;
+mod quadrature;
+mod target;
+
+pub use adjoint::Gradient;
+pub use crew::Poll;
+pub use likelihood::Likelihood;
+pub use observed::{Observed, Sample};
+pub use parents::Parents;
+pub use target::Scorer;
