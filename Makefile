@@ -1,16 +1,22 @@
 # Every target sets up what it needs in .venv. Python 3.11+ and Rust must be on the PATH.
 PYTHON ?= python3
 BIN := .venv/bin
+MATURIN := env -u CONDA_PREFIX VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin
 RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs')
 
-.PHONY: demo test lint format validate aigner bench scaling clean
+.PHONY: demo test test-rust test-python lint format docs wheel installs validate aigner bench scaling clean
 
 demo: .venv/built
 	$(BIN)/python examples/million.py
 
-test: .venv/built
+test: test-rust test-python
+
+test-rust:
 	cargo test --locked
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+# Tests run side by side, and BLAS threads would only wait on each other.
+test-python: .venv/built
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/built
 	cargo fmt --check
@@ -18,14 +24,29 @@ lint: .venv/built
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
+	$(BIN)/stubtest sparsehawk._core --mypy-config-file pyproject.toml
 
 format: .venv/tools
 	cargo fmt
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
 
+docs: .venv/tools
+	$(BIN)/mkdocs build --strict --quiet
+	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
+
+wheel: .venv/tools
+	rm -rf dist
+	$(MATURIN) build --release --locked --quiet --out dist
+	$(MATURIN) sdist --out dist
+
+installs: wheel
+	.ci/try-install dist/*.whl
+	.ci/try-install dist/*.tar.gz
+	.ci/try-install "git+file://$(CURDIR)"
+
 validate: .venv/built
-	$(BIN)/pytest tests/test_mascart.py --full-size -s -o faulthandler_timeout=0
+	$(BIN)/pytest tests/test_mascart.py tests/test_sbml.py --full-size -s -o faulthandler_timeout=0
 
 aigner: .venv/built
 	$(BIN)/python benches/aigner.py
@@ -37,7 +58,7 @@ scaling: .venv/built
 	$(BIN)/python benches/scaling.py
 
 clean:
-	rm -rf .venv target dist python/sparsehawk/_core*.so
+	rm -rf .venv target dist site python/sparsehawk/_core*.so
 
 .venv/tools: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -50,5 +71,5 @@ clean:
 	touch $@
 
 .venv/built: .venv/tools $(RUST)
-	env -u CONDA_PREFIX VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --locked --quiet
+	$(MATURIN) develop --release --locked --quiet
 	touch $@

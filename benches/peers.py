@@ -2,12 +2,14 @@
 
 import functools
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import polars as pl
 import sparsehawk as sh
 from models import compound_matrix, single
+from networks import Network
 from timing import Job
 
 
@@ -67,6 +69,18 @@ def hawkes_rs_fit(seed: int) -> Job:
 
     times = sh.simulate(single(), 250_000, seed=seed)["time"].to_numpy()
     return lambda: univariate.fit(times, 250_000.0) and len(times)
+
+
+def rebop_run(network: Network, sparse: bool, seed: int) -> Callable[[], Any]:
+    """One run that returns the final counts."""
+    import rebop
+
+    system = rebop.Gillespie()
+    for equation, constant in network.reactions:
+        left, right = (side.replace("+", " ").split() for side in equation.split("->"))
+        # rebop leaves the 1/2 out of the number of pairs.
+        system.add_reaction(constant / (2 if len(set(left)) < len(left) else 1), left, right)
+    return lambda: system.run(network.state, network.end, 1, rng=seed, sparse=sparse).isel(time=-1)
 
 
 @functools.cache

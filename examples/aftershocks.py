@@ -1,29 +1,36 @@
 """Fits ETAS to the first days of a catalogue, tests the fit, and forecasts the next 24 hours.
 
-Usage: aftershocks.py COMCAT_CSV [DAYS]
+Usage: aftershocks.py [CATALOGUE]. Without one it simulates its own. Saves aftershocks.png.
 """
 
 import sys
 
+import matplotlib.pyplot as plt
 import polars as pl
 import sparsehawk as sh
 
-if len(sys.argv) not in (2, 3):
-    sys.exit(__doc__)
+guess = sh.ETAS(1, 0.01, 0.01, 1.1, 1.8, reference_magnitude=3, max_magnitude=8)
+if len(sys.argv) > 1:
+    quakes = sh.read_events(sys.argv[1], unit="d")
+else:
+    mainshock = pl.DataFrame({"time": [0.0], "mark": [7.5]})
+    quakes = pl.concat(
+        [mainshock, sh.simulate(guess, 5, history=mainshock, seed=1)["time", "mark"]]
+    )
 
-now = float(sys.argv[2]) if len(sys.argv) == 3 else 4.0
-catalogue = pl.read_csv(sys.argv[1], try_parse_dates=True)
-quakes = catalogue.select(
-    time=(pl.col("time") - pl.col("time").min()).dt.total_microseconds() / 86_400e6, mark="mag"
-)
-
-guess = sh.ETAS(1, 0.01, 0.01, 1.1, 1, reference_magnitude=3, max_magnitude=8)
-fit = sh.fit(guess, quakes, now)
+today = 4.0
+fit = sh.fit(guess, quakes, today)
 print(fit)
 print(f"branching ratio within a day: {fit.model.branching_ratio(1):.2f}")
-print(sh.goodness_of_fit(fit.model, quakes, now))
+print(sh.goodness_of_fit(fit.model, quakes, today))
 
-forecast = sh.forecast(fit.model, quakes, now, now + 1, paths=10_000, seed=1)
+forecast = sh.forecast(fit.model, quakes, today, today + 1, paths=10_000, seed=1)
 print(forecast)
 print(f"probability of magnitude 5 or more: {forecast.probability_above(5):.1%}")
-print(f"observed: {quakes['time'].is_between(now, now + 1, closed='right').sum()} events")
+print(f"observed: {quakes['time'].is_between(today, today + 1, closed='right').sum()} events")
+
+figure, panels = plt.subplot_mosaic("aa;bc", figsize=(8, 6), layout="constrained")
+sh.plot.raster(quakes, end=today + 1, ax=panels["a"]).set(xlabel="days", ylabel="magnitude")
+sh.plot.qq(fit.model, quakes, today, ax=panels["b"])
+sh.plot.forecast(forecast, observed=quakes, ax=panels["c"]).set(xlabel="days")
+figure.savefig("aftershocks.png", dpi=100)

@@ -10,8 +10,8 @@ from sparsehawk.kernels import Exponential, Piecewise
 if len(sys.argv) != 2:
     sys.exit(__doc__)
 
-spikes = pl.read_csv(sys.argv[1]).select("time", label=pl.col("unit").cast(pl.String))
-units, end = spikes["label"].unique().sort().to_list(), spikes["time"].max()
+spikes = sh.read_events(sys.argv[1], labels=True)
+units, end = spikes["label"].dtype.categories.to_list(), spikes["time"].max()
 everyone = sh.Graph.from_matrix(np.ones((len(units),) * 2), rows="source", labels=units)
 others = sh.Graph.from_matrix(1 - np.eye(len(units)), rows="source", labels=units)
 itself = sh.Graph.from_edges(units, units)

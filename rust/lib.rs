@@ -23,6 +23,7 @@ mod events;
 pub mod graph;
 pub mod hawkes;
 pub mod infer;
+pub mod jump;
 pub mod kernel;
 mod memory;
 mod nodes;

@@ -30,6 +30,9 @@ pub(crate) struct Fired {
 ///
 /// Times are elapsed times and never go back. A call that fails leaves the state as it was.
 pub(crate) trait Process: Send {
+    /// Whether every envelope is one piece, so that what is left of a draw is known and can be reused.
+    const SINGLE_PIECE: bool = false;
+
     fn n_nodes(&self) -> usize;
 
     /// Does a little of what must come before time 0, or returns true if nothing is left.
@@ -37,7 +40,7 @@ pub(crate) trait Process: Send {
 
     /// A bound on the intensity of `node` from `now` on, which holds until the node is next
     /// affected or the pieces run out.
-    fn envelope(&mut self, node: usize, now: f64) -> impl Iterator<Item = Piece>;
+    fn envelope(&mut self, node: usize, now: f64) -> Result<impl Iterator<Item = Piece>>;
 
     /// Whether a point of the envelope is an event: true with probability intensity / bound.
     fn accept(&mut self, node: usize, candidate: Candidate, stream: &mut Stream) -> Result<bool>;
@@ -58,6 +61,9 @@ pub(crate) trait Process: Send {
 
     /// Makes that change, and adds to `affected` the nodes whose intensity it changes.
     fn change(&mut self, affected: &mut Affected, stream: &mut Stream) -> Result<()>;
+
+    /// Appends what a trajectory reports at `time`, up to which all changes have been made.
+    fn observe(&mut self, _time: f64, _values: &mut Vec<f64>) {}
 
     /// Writes the state, once all changes up to some time have been made.
     fn save(&self, writer: &mut Writer);

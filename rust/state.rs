@@ -40,6 +40,17 @@ impl Cell {
         }
     }
 
+    /// A number that is finite and at least 0.
+    pub fn rate(self) -> Result<f64> {
+        let rate = self.time_from(0.0)?;
+        if rate.is_finite() { Ok(rate) } else { Err(damaged("an infinite rate")) }
+    }
+
+    /// A float that may be NaN, as a missing mark is.
+    pub fn mark(self) -> Result<f64> {
+        if let Self::Float(value) = self { Ok(value) } else { self.float() }
+    }
+
     /// A time that is not before `now`.
     pub fn time_from(self, now: f64) -> Result<f64> {
         let time = self.float()?;

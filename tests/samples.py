@@ -32,12 +32,12 @@ def everything(link):
     )
 
 
-def marked(link):
+def marked(link, support=0.7):
     """Marks, the kernels that have no running sum, and one whose timers share a clock."""
     graph = sh.Graph.from_edges(list("aabcd"), list("bcdad"), [0.5, 0.3, 0.4, 0.6, 0.1])
     return (
         sh.Hawkes(graph, Gamma(3, 20, delay=0.2), baseline=[6, 2, 0, 3], link=link)
-        .couple(sh.graphs.ring(4, 1), Omori(0.05, 1.4), weight=0.08 if link == "linear" else -0.1)
+        .couple(sh.graphs.ring(4, 1), Omori(0.05, 1.4, support=support), weight=0.08 if link == "linear" else -0.1)
         .couple(sh.graphs.chain(4), Tabulated([0, 0.1, 0.5], [0, 2, 1]), weight=0.2)
         .couple(sh.graphs.ring(4, 1), Exponential(2), weight=0.1)
         .couple(sh.graphs.chain(4), Box(0.3, delay=0.1), weight=0.1)
@@ -61,8 +61,47 @@ RUNS = {
 }
 
 
+CONSTANT_RATE = [
+    "first-reaction",
+    "sorting-direct",
+    "rejection-direct",
+    "composition-rejection",
+    "rssa",
+    "rssa-cr",
+]
+JUMP_METHODS = [*CONSTANT_RATE, "local-graph", "full-scan", "inverse", "chv"]
+
+
+def jump_process(flowing):
+    """Reactions, a mark, steps in time, triggers and a derived value; and perhaps flows."""
+    jumps = [
+        sh.Reaction("2 A -> B", "k"),
+        sh.Reaction("B -> A", 2),
+        sh.Jump(
+            "20 / (1 + share) * (2 if t > 2.5 else 1)",
+            {"mark": "poisson(3)", "A": "A + mark"},
+            name="burst",
+        ),
+        sh.Jump("3 * v * (1 + sin(5 * t))" if flowing else "A / 10", {"v": "v + 0.5"}),
+    ]
+    return sh.JumpProcess(
+        {"A": 40, "B": 0, "v": 1.0},
+        jumps,
+        parameters={"k": 0.05},
+        derived={"share": "B / (A + B + 1)"},
+        flows={"v": "B / 5 - 4 * v"} if flowing else None,
+        triggers=[sh.Trigger("t >= 3.2", {"A": 5}), sh.Trigger("B > 15", {"B": "B - 3"})],
+    )
+
+
+PROCESSES = {
+    f"jumps-{method}": (jump_process(method not in CONSTANT_RATE), method)
+    for method in JUMP_METHODS
+}
+
+
 def run_of(name, **options):
-    model, method = RUNS[name]
+    model, method = (RUNS | PROCESSES)[name]
     return sh.Simulation(model, seed=1, method=method, **options)
 
 
@@ -73,7 +112,7 @@ if __name__ == "__main__":
     (folder / "model.pickle").write_bytes(pickle.dumps(everything("softplus")))
     ETAS.save(folder / "etas.sparsehawk")
     run_of("linear-branching").write(folder / "written", 3)
-    for name in RUNS:
+    for name in RUNS | PROCESSES:
         simulation = run_of(name, replicates=2)
         simulation.run(3)
         simulation.save(folder / f"{name}.sparsehawk")

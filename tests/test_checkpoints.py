@@ -13,7 +13,7 @@ import sparsehawk as sh
 from checks import assert_same_mean, model_h
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import RUNS, everything, run_of
+from samples import ETAS, PROCESSES, RUNS, everything, run_of
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -191,19 +191,23 @@ def test_version_1_models_open_whole():
         assert sh.simulate(loaded, 20, seed=1).equals(sh.simulate(model, 20, seed=1))
 
 
+def test_a_version_1_etas_model_opens_whole():
+    assert repr(sh.load(FIXTURES / "v1" / "etas.sparsehawk")) == repr(ETAS)
+
+
 def tables(file):
     with zipfile.ZipFile(file) as archive, np.load(file) as arrays:
         state = json.loads(archive.read("header.json"))["state"]
         return {name: sorted(arrays[entry["$array"]]) for name, entry in state.items()}
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", RUNS | PROCESSES)
 def test_version_1_checkpoints_open_whole(name, path):
     sh.load(FIXTURES / "v1" / f"{name}.sparsehawk").save(path, overwrite=True)
     assert tables(path) == tables(FIXTURES / "v1" / f"{name}.sparsehawk")
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", RUNS | PROCESSES)
 def test_version_1_checkpoints_go_on(name):
     """A later release may draw other events, but with the same law and the same past."""
     simulation = sh.load(FIXTURES / "v1" / f"{name}.sparsehawk")
@@ -211,5 +215,5 @@ def test_version_1_checkpoints_go_on(name):
     before, events = simulation.stats["events"], simulation.run(4)
     assert events.filter(id=pl.min("id").over("replicate"))["id"].sum() == before
     assert events["time"].min() > 3
-    fresh = sh.Simulation(RUNS[name][0], start=4, burn_in=4, seed=2, replicates=2)
+    fresh = sh.Simulation((RUNS | PROCESSES)[name][0], start=4, burn_in=4, seed=2, replicates=2)
     assert_same_mean(*(run.count(104, 10)["count"] for run in (simulation, fresh)))

@@ -46,9 +46,12 @@ def test_the_demo(tmp_path):
     assert "1,000,000,000 synapses" in run(tmp_path, ROOT / "examples" / "million.py")
 
 
-def test_the_balanced_example(tmp_path):
-    run(tmp_path, ROOT / "examples" / "balanced.py")
-    assert (tmp_path / "balanced.png").read_bytes().startswith(b"\x89PNG")
+@pytest.mark.parametrize(
+    "picture", sorted((ROOT / "docs" / "gallery").iterdir()), ids=lambda file: file.stem
+)
+def test_an_example_of_the_gallery(tmp_path, picture):
+    run(tmp_path, ROOT / "examples" / f"{picture.stem}.py")
+    assert (tmp_path / picture.name).read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_connectome_example(tmp_path, data):

@@ -210,6 +210,42 @@ def test_a_silent_node_gets_no_rate_and_no_edges(link):
     assert sh.simulate(fit.model, 1, seed=1).filter(label="silent").is_empty()
 
 
+def test_a_silent_node_whose_baseline_is_held_is_inhibited():
+    model = sh.Hawkes(
+        sh.Graph.from_edges([0], [1]), Exponential(10), baseline=[50, 10], link="relu"
+    )
+    fit = sh.fit(model, [np.arange(1, 500) / 50, []], 10, fixed=["baseline", "rate"])
+    assert estimates(fit)["weight[0->1]"] < -0.2
+
+
+def test_a_weak_effect_is_found_in_a_long_record():
+    model = model_h(weight=0.03)
+    events = sh.simulate(model, 150_000, seed=4)
+    assert_recovered(sh.fit(model_h(), events, 150_000), model)
+
+
+def test_clustering_that_starts_late_is_found():
+    model = sh.Hawkes(kernel=Exponential(200), weight=0.3, baseline=1)
+    times = np.r_[
+        np.random.default_rng(6).uniform(0, 11_000, 11_000),
+        sh.simulate(model, 25_000, start=11_000, seed=1)["time"],
+    ]
+    assert estimates(sh.fit(model_h(), times, 25_000))["rate"] == pytest.approx(200, rel=0.1)
+
+
+def test_a_narrow_late_peak_is_found():
+    model = sh.Hawkes(kernel=Gamma(100, 20), weight=0.3, baseline=1)
+    events = sh.simulate(model, 1000, seed=3)
+    assert sh.fit(sh.Hawkes(kernel=Gamma(1, 1)), events, 1000).log_likelihood > sh.log_likelihood(
+        model, events, 1000
+    )
+
+
+def test_a_kernel_that_only_follows_a_trend_is_not_called_converged():
+    with pytest.warns(sh.ConvergenceWarning, match="rate ran off"):
+        sh.fit(model_h(), np.random.default_rng(4).uniform(0, 500, 500), 500)
+
+
 def test_rounded_times_give_nearly_the_same_fit():
     rounded = sh.fit(model_h(), EVENTS["time"].round(2), 1000)
     assert EVENTS["time"].round(2).is_duplicated().any()

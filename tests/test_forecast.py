@@ -53,7 +53,7 @@ def test_paths_that_run_away_are_kept_and_marked(monkeypatch):
     assert (forecast.counts.filter("stopped")["events"] == forecast.max_events).all()
     assert forecast.quantiles([0.1, 0.5]).tolist() == [0, math.inf]
     assert math.isnan(forecast.mean)
-    assert "median over" in repr(forecast)
+    assert "median untold" in repr(forecast)
 
 
 def test_a_stopped_path_leaves_a_probability_between_bounds():
@@ -63,6 +63,13 @@ def test_a_stopped_path_leaves_a_probability_between_bounds():
     with pytest.warns(sh.StoppedEarlyWarning, match="is between 0.* and 1"):
         lower = forecast.probability_above(5)
     assert stats.binomtest(round(200 * lower), 200, 1 - 0.99**50).pvalue > 1e-5
+
+
+@pytest.mark.parametrize("link", ["relu", "exp"])
+def test_a_nonlinear_model_that_runs_away_has_its_paths_stopped(link, monkeypatch):
+    monkeypatch.setattr("sparsehawk._inference.forecasting._BUDGET", 100_000)
+    with pytest.warns(sh.StoppedEarlyWarning, match="of 50 paths were stopped"):
+        assert sh.forecast(model_h(weight=2, link=link), [0], 0, 50, paths=50, seed=7).stopped == 50
 
 
 def test_a_forecast_can_be_replayed():

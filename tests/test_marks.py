@@ -53,7 +53,7 @@ def test_a_mark_multiplies_the_offspring_of_its_event(method):
 
 @pytest.mark.parametrize("link", ["linear", "relu", "softplus"])
 def test_a_marked_network_rescales_to_poisson_with_the_right_parents(link, method):
-    model = marked(link)
+    model = marked(link, support=None)
     if method == "hazards" and link != "linear":
         with pytest.raises(
             ValueError, match='"local-graph" or "full-scan" for a model with a link'

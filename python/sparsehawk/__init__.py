@@ -7,7 +7,7 @@
 ['id', 'time', 'node', 'parent']
 """
 
-from sparsehawk import distributed, graphs, kernels, links, marks
+from sparsehawk import convert, distributed, graphs, kernels, links, marks, plot
 from sparsehawk._core import VERSION as __version__
 from sparsehawk._errors import (
     ConvergenceWarning,
@@ -21,6 +21,8 @@ from sparsehawk._errors import (
 )
 from sparsehawk._etas import ETAS
 from sparsehawk._files.graphs import read_graph
+from sparsehawk._files.sbml import read_sbml
+from sparsehawk._files.toml import read_model
 from sparsehawk._graph import Graph
 from sparsehawk._hawkes import Hawkes
 from sparsehawk._inference.fitting import Fit, fit
@@ -34,6 +36,9 @@ from sparsehawk._inference.scores import (
     parent_probabilities,
     rescale,
 )
+from sparsehawk._jumps.parts import Jump, Reaction, Trigger
+from sparsehawk._jumps.process import JumpProcess
+from sparsehawk._jumps.trajectory import trajectory
 from sparsehawk._lineage import lineage
 from sparsehawk._loading import load
 from sparsehawk._parts import Coupling, Drive, Marks
@@ -52,16 +57,21 @@ __all__ = [
     "FormatError",
     "Graph",
     "Hawkes",
+    "Jump",
+    "JumpProcess",
     "Marks",
     "Poisson",
     "Rate",
+    "Reaction",
     "ResolutionError",
     "Simulation",
     "SparsehawkError",
     "StoppedEarlyWarning",
     "TooLargeError",
+    "Trigger",
     "UnstableError",
     "__version__",
+    "convert",
     "distributed",
     "fit",
     "forecast",
@@ -77,9 +87,13 @@ __all__ = [
     "martingale_residuals",
     "parameter_recovery",
     "parent_probabilities",
+    "plot",
     "read_graph",
+    "read_model",
+    "read_sbml",
     "rescale",
     "simulate",
+    "trajectory",
 ]
 
 # Tracebacks and pickles then name the public path, which outlives any private module.

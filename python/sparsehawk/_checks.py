@@ -4,7 +4,7 @@ import functools
 import hashlib
 import math
 import reprlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -112,6 +112,23 @@ def floats(name: str, values: ArrayLike, *, ndim: int | None = 1) -> Floats:
     if ndim is not None and array.ndim != ndim:
         raise ValueError(f"{name} must be {ndim}-dimensional, got shape {array.shape}")
     return array
+
+
+def times(name: str, values: Any) -> Floats:
+    """One finite time or several."""
+    array = floats(name, [values] if is_number(values) else values)
+    if (wrong := array[~np.isfinite(array)]).size:
+        raise ValueError(f"{name} must be finite, got {wrong[0]}")
+    return array
+
+
+def names(name: str, values: Any) -> list[str]:
+    """One name or several."""
+    is_list = isinstance(values, Iterable) and not isinstance(values, str | dict)
+    listed = list(values) if is_list else [values]
+    if not all(isinstance(value, str) for value in listed):
+        raise TypeError(f"{name} must be a name or a list of names, got {shown(values)}")
+    return listed
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

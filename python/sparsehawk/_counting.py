@@ -63,6 +63,20 @@ class Groups:
             )
         return hasher.hexdigest()[:32]
 
+    @property
+    def sizes(self) -> list[int]:
+        if self._by_node is None:
+            return [len(nodes) for nodes in self._sets]
+        return [int(size) for size in np.bincount(self._by_node)]
+
+    def split(self, nodes: Integers, values: NDArray[Any]) -> Iterator[NDArray[Any]]:
+        """For each group, the `values` that are on its nodes."""
+        for index, group in self.members(nodes):
+            if isinstance(group, int):
+                yield values[index]
+            else:
+                yield from (values[group == each] for each in range(len(self.names)))
+
     def members(self, nodes: Integers) -> Iterator[tuple[Any, int | Integers]]:
         """Pairs of an index into `nodes`, and the group or groups of what it selects."""
         if self._by_node is not None:

@@ -1,5 +1,7 @@
 """How many events a run will report, known before it starts."""
 
+import math
+
 import numpy as np
 
 from sparsehawk import _nodes
@@ -45,6 +47,34 @@ def fewest_events(
     delay = max(coupling.kernel._core.mean for coupling in model.couplings)
     sizes = model._offspring.generations(baseline * length, int(min(length / delay, 1e9)))
     return count + float(sizes @ (1 - np.arange(1, len(sizes) + 1) * delay / length))
+
+
+def likely_events(model: Hawkes, end: float) -> tuple[float, str]:
+    """About the mean count on (0, end], and a few words on how far to trust it."""
+    if model._is_unstable(end):
+        return math.inf, "the model is unstable"
+    constant = 0.0 if isinstance(model.baseline, Rate) else model.baseline
+    inputs = [(model.baseline, model.n_nodes)] * isinstance(model.baseline, Rate)
+    inputs += [(rate, len(nodes)) for rate, nodes in model.drives]
+    times = (np.arange(1000) + 0.5) * end / 1000
+    level = np.full(len(times), np.mean(constant))
+    for rate, count in inputs:
+        level += (rate(times) if isinstance(rate, Rate) else rate) * count / model.n_nodes
+    if model._core.is_linear:
+        offspring, first = model._offspring_for(end), constant if np.any(constant) else 1.0
+        sizes, total = offspring.generations(first, 100_000), np.mean(first) * model.n_nodes
+        gain = 1 + sizes.sum() / total if len(sizes) else 1 / (1 - offspring.radius)
+        return float(level.mean() * gain) * model.n_nodes * end, "fewer while activity builds up"
+    weights = (weight * graph._total_weight for graph, _, weight in model.couplings)
+    feedback = sum(weights) / model.n_nodes * min(model._core.mean_gain, 1e100)
+    rates = np.geomspace(1e-6, 1e6, 2500) * min(max(model.link(level.max()), 1e-100), 1e100)
+    allowed = np.minimum(model.link(level[:, None] + feedback * rates), 1e200)
+    settled = rates >= allowed / (1 + model.refractory * allowed)
+    if not settled.any(axis=1).all():
+        return math.inf, "the mean input runs away"
+    return float(
+        rates[settled.argmax(axis=1)].mean()
+    ) * model.n_nodes * end, "from the mean input alone"
 
 
 def _shared(first: Selection, second: Selection) -> int:

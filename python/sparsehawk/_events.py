@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import polars as pl
 from sparsehawk import _checks, _frames, _nodes
 from sparsehawk._checks import Floats, Integers, shown
 from sparsehawk._hawkes import Hawkes
+from sparsehawk._nodes import Labels
 from sparsehawk.marks import GutenbergRichter
 
 _MARK_COLUMNS = ("mark", "magnitude", "mag")
@@ -85,29 +86,12 @@ class Events:
 def read(name: str, events: Any, model: Hawkes) -> Events:
     """Reads a frame, an array of times, or a list of such arrays by node, in any order."""
     frame = _as_frame(name, events, model.n_nodes)
-    _frames.require_columns(name, frame, "time")
-    times = _finite(f"the times of {name}", frame["time"])
-    trial = trials = None
-    if "replicate" in frame.columns:
-        if frame["replicate"].has_nulls():
-            raise ValueError(
-                f"the replicate column of {name} must have no missing values, got some"
-            )
-        trials = frame["replicate"].unique().sort()
-        trial = frame["replicate"].rank("dense").cast(pl.Int64).to_numpy() - 1
-    result = Events(
+    result = _ordered(
+        name,
         frame,
-        times,
-        _read_nodes(name, frame, model),
+        _read_nodes(name, frame, model.n_nodes, model._labels),
         _read_marks(name, frame, model),
-        trial,
-        trials,
     )
-    later = np.diff(times) > 0
-    if not (later if trial is None else (np.diff(trial) > 0) | later & (np.diff(trial) == 0)).all():
-        has_ids = "id" in frame.columns and frame["id"].dtype.is_integer()
-        keys = [frame["id"].to_numpy() if has_ids else result.node, times]
-        result = result.where(np.lexsort(keys if trial is None else [*keys, trial]))
     magnitudes = model.marks and model.marks.distribution
     if (
         isinstance(magnitudes, GutenbergRichter)
@@ -118,10 +102,65 @@ def read(name: str, events: Any, model: Hawkes) -> Events:
     return result
 
 
+def read_alone(events: Any, nodes: Any = None) -> tuple[Events, int, Labels | None]:
+    """Events with no model, and the count and labels of their nodes.
+
+    Those come from `nodes` (a count, labels, or a model or graph), or else from the events.
+    """
+    frame = _as_frame("events", events, None)
+    labels = (
+        Labels("nodes", nodes) if isinstance(nodes, Iterable) else getattr(nodes, "_labels", None)
+    )
+    if (
+        labels is None
+        and "label" in frame.columns
+        and (nodes is None or "node" not in frame.columns)
+    ):
+        column = frame["label"]
+        names = (
+            column.dtype.categories
+            if isinstance(column.dtype, pl.Enum)
+            else column.drop_nulls().unique().sort()
+        )
+        labels = Labels("the labels of events", names) if len(names) else None
+    count = len(labels.names) if labels else getattr(nodes, "n_nodes", nodes)
+    known = None if count is None else _checks.integer("nodes", count, least=1)
+    most = known or (_checks.LARGEST_INTEGER if "node" in frame.columns else 1)
+    node = _read_nodes("events", frame, most, labels)
+    marks = [frame[name] for name in _MARK_COLUMNS if name in frame and not frame[name].has_nulls()]
+    mark = _finite("the marks of events", marks[0]) if marks else np.empty(0)
+    by_list = len(events) if _is_by_node(events) else 1
+    return (
+        _ordered("events", frame, node, mark),
+        known or max(int(node.max(initial=0)) + 1, by_list),
+        labels,
+    )
+
+
+def _ordered(name: str, frame: pl.DataFrame, nodes: Integers, marks: Floats) -> Events:
+    times, trial, trials = _finite(f"the times of {name}", frame["time"]), None, None
+    if "replicate" in frame.columns:
+        if frame["replicate"].has_nulls():
+            raise ValueError(
+                f"the replicate column of {name} must have no missing values, got some"
+            )
+        trials = frame["replicate"].unique().sort()
+        trial = frame["replicate"].rank("dense").cast(pl.Int64).to_numpy() - 1
+    events = Events(frame, times, nodes, marks, trial, trials)
+    has_ids = "id" in frame.columns and frame["id"].dtype.is_integer()
+    keys = [
+        frame["id"].to_numpy() if has_ids else nodes,
+        times,
+        *([] if trial is None else [trial]),
+    ]
+    in_order: Any = True
+    for key in keys:
+        in_order = (key[1:] > key[:-1]) | (key[1:] == key[:-1]) & in_order
+    return events if in_order.all() else events.where(np.lexsort(keys))
+
+
 def read_history(events: Any, model: Hawkes, *, through: float = np.inf) -> History:
     """One record, without the events after `through`."""
-    if isinstance(events, History):
-        return events
     past = read("history", events, model)
     if past.trials is not None and len(past.trials) > 1:
         raise ValueError(
@@ -135,22 +174,28 @@ def read_history(events: Any, model: Hawkes, *, through: float = np.inf) -> Hist
             warnings.warn(
                 f"history has magnitudes down to {past.mark.min():g}, but simulated ones start at "
                 f"the reference, {reference:g}. Give the model a min_magnitude",
-                stacklevel=3,
+                stacklevel=4,
             )
     return History(past.ids("history"), past.time, past.node, past.mark)
 
 
-def _as_frame(name: str, events: Any, n_nodes: int) -> pl.DataFrame:
+def _is_by_node(events: Any) -> bool:
+    return isinstance(events, Sequence) and any(np.ndim(train) for train in events[:1])
+
+
+def _as_frame(name: str, events: Any, n_nodes: int | None) -> pl.DataFrame:
     if _frames.is_frame(events):
-        return _frames.as_polars(name, events)
-    if not (isinstance(events, Sequence) and any(np.ndim(train) for train in events[:1])):
+        frame = _frames.as_polars(name, events)
+        _frames.require_columns(name, frame, "time")
+        return frame
+    if not _is_by_node(events):
         return pl.DataFrame({"time": _checks.floats(name, events)})
-    if len(events) != n_nodes:
+    if n_nodes not in (None, len(events)):
         raise ValueError(
             f"{name} must have an array of times for each of {n_nodes} nodes, got {len(events)}"
         )
     trains = [_checks.floats(f"{name}[{node}]", train) for node, train in enumerate(events)]
-    nodes = np.repeat(np.arange(n_nodes), [len(train) for train in trains])
+    nodes = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
     return pl.DataFrame({"time": np.concatenate(trains), "node": nodes})
 
 
@@ -164,15 +209,17 @@ def _finite(what: str, column: pl.Series) -> Floats:
     return values
 
 
-def _read_nodes(name: str, frame: pl.DataFrame, model: Hawkes) -> Integers:
+def _read_nodes(name: str, frame: pl.DataFrame, n_nodes: int, labels: Labels | None) -> Integers:
     # Labels say which node is meant even when the frame came from another ordering.
-    column = "label" if "label" in frame and (model._labels or "node" not in frame) else "node"
+    column = "label" if "label" in frame and (labels or "node" not in frame) else "node"
     if column in frame.columns:
+        if labels and frame[column].dtype == labels.series.dtype and not frame[column].has_nulls():
+            return frame[column].to_physical().cast(pl.Int64).to_numpy()
         given = frame[column].cast(pl.String) if column == "label" else frame[column]
-        return _nodes.resolve(f"the {column}s of {name}", given, model.n_nodes, model._labels)
-    if model.n_nodes > 1 and len(frame):
+        return _nodes.resolve(f"the {column}s of {name}", given, n_nodes, labels)
+    if n_nodes > 1 and len(frame):
         raise ValueError(
-            f"{name} must say which of the {model.n_nodes} nodes each event is on, got the columns "
+            f"{name} must say which of the {n_nodes} nodes each event is on, got the columns "
             f"{frame.columns}. Give it a 'node' or 'label' column"
         )
     return np.zeros(len(frame), np.int64)

@@ -29,7 +29,7 @@ def build(
     if labels:
         series.append(labels.series.gather(columns["node"]))
     if marked:
-        series.append(pl.Series("mark", columns["mark"]))
+        series.append(pl.Series("mark", columns["mark"], nan_to_null=True))
     if replicated:
         counts = columns["counts"]
         series.append(pl.Series("replicate", np.repeat(np.arange(len(counts)), counts)))

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from sparsehawk import _checks, _core, _memory, _nodes
+from sparsehawk import _checks, _core, _extras, _memory, _nodes
 from sparsehawk._checks import Floats, Integers, shown
 from sparsehawk._immutable import Immutable
 from sparsehawk._nodes import Labels
@@ -217,6 +217,25 @@ class Graph(Immutable):
                 raise ValueError("labels must be False for a graph without labels, got True")
             ends = {name: self._labels.series.gather(nodes) for name, nodes in ends.items()}
         return pl.DataFrame({**ends, "weight": weight})
+
+    def to_scipy(self, *, rows: Literal["source", "target"]) -> Any:
+        """A `scipy.sparse.csr_array` of the weights. `rows` says what its rows stand for."""
+        from scipy import sparse
+
+        by_source = _checks.choice("rows", rows, ("source", "target")) == "source"
+        _memory.require(8.0 * self.n_nodes, f"a matrix of {self.n_nodes} rows", "")
+        source, target, weight = self._edge_arrays()
+        return sparse.csr_array(
+            (weight, (source, target) if by_source else (target, source)), shape=(self.n_nodes,) * 2
+        )
+
+    def to_networkx(self) -> Any:
+        """A `networkx.DiGraph` with the attribute `weight`. It needs the extra `networkx`."""
+        graph = _extras.require("networkx", "networkx", "to_networkx").DiGraph()
+        _memory.require(500.0 * (self.n_nodes + self._expected_edges), "a NetworkX graph", "")
+        graph.add_nodes_from(self.labels or range(self.n_nodes))
+        graph.add_weighted_edges_from(self.edges(labels=self.labels is not None).iter_rows())
+        return graph
 
     def materialize(self) -> Graph:
         """The same graph, with its edges stored."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import os
 from collections.abc import Iterable, Mapping, Sized
 from typing import Any, TypeAlias
 
@@ -15,7 +14,7 @@ from sparsehawk import _checks, _core, _nodes, _parts, links
 from sparsehawk._checks import Floats, shown
 from sparsehawk._errors import UnstableError
 from sparsehawk._graph import Graph
-from sparsehawk._immutable import Immutable
+from sparsehawk._model import Model
 from sparsehawk._nodes import Labels
 from sparsehawk._offspring import CRITICAL, Offspring
 from sparsehawk._parts import Coupling, Drive, Marks
@@ -38,7 +37,7 @@ _FIELDS = (
 )
 
 
-class Hawkes(Immutable):
+class Hawkes(Model):
     """A network in which every event changes the intensity of its node's children.
 
     ::
@@ -74,8 +73,6 @@ class Hawkes(Immutable):
     """
 
     _core: _core.Hawkes
-    _labels: Labels | None
-    n_nodes: int
     baseline: float | Floats | Rate
     link: links.Link
     refractory: float
@@ -151,9 +148,13 @@ class Hawkes(Immutable):
         return model
 
     @property
-    def labels(self) -> tuple[str, ...] | None:
-        """The names of the nodes in order, or None if they are only numbered."""
-        return self._labels.names if self._labels else None
+    def _is_marked(self) -> bool:
+        return self.marks is not None
+
+    @property
+    def _functions(self) -> list[object]:
+        rates = [self.baseline, *(drive.rate for drive in self.drives)]
+        return [rate for rate in rates if isinstance(rate, Rate) and rate._function]
 
     def couple(self, graph: Graph | None, kernel: Kernel, *, weight: float = 1.0) -> Hawkes:
         """A model with one more coupling, on the same nodes. `None` is one node's self-loop."""
@@ -225,6 +226,14 @@ class Hawkes(Immutable):
         """Whether a kernel has infinite mass, as that of ETAS has at p <= 1."""
         return any(kernel._core.mass == math.inf for _, kernel, _ in self.couplings)
 
+    def _with_kernels_cut(self, length: float) -> Hawkes:
+        """The model in which such kernels end just after `length`."""
+        support, couplings = max(float(length) * (1 + 1e-12), 1e-300), list(self.couplings)
+        for index, (graph, kernel, weight) in enumerate(couplings):
+            if kernel._core.mass == math.inf:
+                couplings[index] = Coupling(graph, kernel._replace(support=support), weight)
+        return self._replace(couplings=couplings)
+
     def spectral_radius(self) -> float:
         """The growth from one generation of events to the next. A linear model needs it below 1.
 
@@ -287,12 +296,6 @@ class Hawkes(Immutable):
                 "Raise their rates or lower the weights"
             )
         return self._replace(baseline=np.maximum(baseline, 0.0))
-
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Writes the model to a file that `sparsehawk.load` opens in this and any later release."""
-        from sparsehawk._files import models
-
-        models.save(self, path, overwrite=overwrite)
 
     def _constant_drives(self) -> Any:
         total = np.zeros(self.n_nodes)

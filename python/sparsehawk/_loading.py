@@ -23,7 +23,7 @@ def load(
 
     Returns
     -------
-    A `Hawkes` model or a `Simulation`.
+    A `Hawkes` model, a `JumpProcess` or a `Simulation`.
 
     Raises
     ------

@@ -7,9 +7,14 @@ import numpy as np
 from sparsehawk import _checks, _estimate, kernels, links
 from sparsehawk._checks import Floats
 from sparsehawk._hawkes import Hawkes
+from sparsehawk._model import Model
 from sparsehawk._rate import Rate
 
 METHODS = ("auto", "branching", "hazards", "local-graph", "full-scan")
+JUMP_METHODS = (
+    *("auto", "local-graph", "full-scan", "first-reaction", "sorting-direct", "rejection-direct"),
+    *("composition-rejection", "rssa", "rssa-cr", "inverse", "chv", "tau-leap"),
+)
 
 # Rough costs in nanoseconds. Only their ratios matter.
 _REDRAW = 250.0
@@ -18,9 +23,23 @@ _SYNAPSE = 5.0
 _EDGE_TEST = 50.0
 
 
-def choose(model: Hawkes, method: str) -> str:
-    if _checks.choice("method", method, METHODS) != "auto":
+def choose(model: Model, method: str) -> str:
+    own = METHODS if isinstance(model, Hawkes) else JUMP_METHODS
+    # The core says why a method for the other kind of model cannot run this one.
+    if not isinstance(method, str) or method not in (*METHODS, *JUMP_METHODS):
+        _checks.choice("method", method, own)
+    if method != "auto":
         return method
+    return _for_hawkes(model) if isinstance(model, Hawkes) else _for_jumps(model)
+
+
+def _for_jumps(process: Model) -> str:
+    if process._core.varies:
+        return "local-graph"
+    return "sorting-direct"
+
+
+def _for_hawkes(model: Hawkes) -> str:
     floor = model._core.floor
     if model._core.is_linear:
         return "hazards" if _has_boundless_families(model) else "branching"

@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import contextlib
 import math
-import secrets
 import time
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import polars as pl
 from numpy.typing import NDArray
 
-from sparsehawk import _checks, _core, _frames, _memory, _methods, _nodes
+from sparsehawk import _checks, _core, _estimate, _frames, _memory, _nodes
 from sparsehawk._counting import Tally
 from sparsehawk._errors import ExplosionError, StoppedEarlyWarning, TooLargeError
 from sparsehawk._events import History
-from sparsehawk._hawkes import Hawkes, require_hawkes
-from sparsehawk._nodes import Selection
+from sparsehawk._hawkes import Hawkes
+from sparsehawk._model import Model
 from sparsehawk._progress import Progress
+from sparsehawk._settings import Settings
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
-STREAM_INSTEAD = (
+_STREAM_INSTEAD = (
     "Use Simulation(model).write(directory, until) or .count(until, bin_width), which keep no "
     "events in memory, or pass record or max_events."
 )
@@ -33,52 +33,12 @@ _PAUSE_MILLISECONDS = 100
 """The core hands back control this often, for Ctrl-C and the progress bar."""
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The options of `simulate`, checked, and which part of a larger run this is."""
-
-    seed: int
-    method: str
-    queue: str
-    start: float
-    burn_in: float
-    replicates: int | None
-    max_events: int | None
-    record: Selection | None
-    ancestry: bool
-    threads: int
-    progress: bool | None
-    first_replicate: int = 0
-    shard: tuple[int, int] = (0, 1)
-
-    @classmethod
-    def checked(cls, model: Hawkes, **given: Any) -> Settings:
-        require_hawkes(model)
-
-        def optional(name: str, check: Any, *arguments: Any, **keywords: Any) -> Any:
-            return None if given[name] is None else check(name, given[name], *arguments, **keywords)
-
-        return cls(
-            seed=secrets.randbits(63) if given["seed"] is None else _checks.seed(given["seed"]),
-            method=_methods.choose(model, given["method"]),
-            queue=_checks.choice("queue", given["queue"], ("auto", "btree")),
-            start=_checks.finite("start", given["start"]),
-            burn_in=_checks.number("burn_in", given["burn_in"]),
-            replicates=optional("replicates", _checks.integer, least=1),
-            max_events=optional("max_events", _checks.integer),
-            record=optional("record", _nodes.select, model.n_nodes, model._labels),
-            ancestry=_checks.flag("ancestry", given["ancestry"]),
-            threads=_checks.threads(given["threads"]),
-            progress=optional("progress", _checks.flag),
-        )
-
-
 class Runner:
     """Every event is in the core until `handing_over` has passed it on for good."""
 
     def __init__(
         self,
-        model: Hawkes,
+        model: Model,
         settings: Settings,
         history: History | None = None,
         state: Columns | None = None,
@@ -91,8 +51,9 @@ class Runner:
         self.identity: str | None = None
         self._may_go_on = True
 
+        self._hawkes = model if isinstance(model, Hawkes) else None
         self._require_stable(settings.start)
-        unstable = settings.burn_in > 0 and model._is_unstable()
+        unstable = settings.burn_in > 0 and self._hawkes is not None and self._hawkes._is_unstable()
         options = vars(settings) | {
             "history": history and tuple(history),
             "replicates": settings.replicates or 1,
@@ -107,15 +68,15 @@ class Runner:
 
     def _require_stable(self, until: float) -> None:
         length = until - self.settings.start + self.settings.burn_in
-        if self.settings.max_events is None and self.model._is_unstable(length):
-            raise self.model._unstable(", or pass max_events to run it anyway", length)
+        if self.settings.max_events is None and self._hawkes and self._hawkes._is_unstable(length):
+            raise self._hawkes._unstable(", or pass max_events to run it anyway", length)
 
     def check_until(self, name: str, until: float) -> float:
         until = _checks.finite(name, until)
         if until < self.returned:
             what = "start" if self.returned == self.settings.start else "the time reached"
             raise ValueError(f"{name} must be at or after {what}, {self.returned}, got {until}")
-        if self.model._is_endless:
+        if self._hawkes and self._hawkes._is_endless:
             self._require_stable(until)
         return until
 
@@ -129,6 +90,30 @@ class Runner:
         with Progress(self.settings.progress) as progress:
             while not self._step(until, _checks.LARGEST_INTEGER, progress, until):
                 pass
+
+    def collect(self, until: float, *, warn: bool = True) -> pl.DataFrame:
+        """Simulates up to `until`, and hands over the events."""
+        self._require_room(until)
+        self.advance(until)
+        with self.handing_over(until) as columns:
+            if warn:
+                self.warn_if_cut_short(until, stacklevel=3)
+            return self.frame(columns)
+
+    def _require_room(self, until: float) -> None:
+        """Refuses a result that cannot fit."""
+        settings = self.settings
+        # Replicates are joined into one frame, which holds each event twice for a moment.
+        size = 8 * (3 + settings.ancestry + self.model._is_marked)
+        size *= 1 if settings.replicates is None else 2
+        copies, cap = settings.replicates or 1, settings.max_events
+        limit = _memory.limit() / size / copies
+        if self._hawkes and (cap is None or cap > limit):
+            count = _estimate.fewest_events(
+                self._hawkes, self.returned, until, settings.record, limit
+            )
+            count = copies * min(count, cap or count)
+            _memory.require(count * size, f"{count:.3g} events or more", _STREAM_INSTEAD)
 
     def batches(self, until: float, size: int, seconds: float = math.inf) -> Iterator[float]:
         """Simulates up to `until`, yielding times up to which the caller must take the events.
@@ -170,12 +155,17 @@ class Runner:
                     self.run.put_back(columns)
             raise
         except TooLargeError as error:
-            per_node = self.model._core.is_linear and self.settings.method in (
-                "local-graph",
-                "full-scan",
+            per_node = (
+                self._hawkes
+                and self._hawkes._core.is_linear
+                and self.settings.method
+                in (
+                    "local-graph",
+                    "full-scan",
+                )
             )
             advice = 'method="branching" stores nothing per node.' if per_node else ""
-            advice = STREAM_INSTEAD if "events" in str(error) else advice
+            advice = _STREAM_INSTEAD if "events" in str(error) else advice
             raise TooLargeError(f"{error}. {advice}".strip()) from None
         if progress.visible:
             progress.show(self.run.progress(until), self.run.stats[0])
@@ -198,7 +188,7 @@ class Runner:
 
     def frame(self, columns: Columns) -> pl.DataFrame:
         replicated = self.settings.replicates is not None
-        marked = self.model.marks is not None
+        marked = self.model._is_marked
         return _frames.build(
             columns, self.model._labels, self.settings.ancestry, marked, replicated
         )
@@ -217,3 +207,26 @@ class Runner:
                 f"{self.run.time:.12g}, before {until:.12g}"
             )
             warnings.warn(StoppedEarlyWarning(message), stacklevel=stacklevel + 1)
+
+
+def runner_ending_at(
+    end: float, model: Model, settings: Settings, history: History | None = None
+) -> Runner:
+    """A run that will not go past `end`, which saves time and memory."""
+    end = _checks.finite("end", end)
+    if isinstance(model, Hawkes) and model._is_endless and settings.method == "branching":
+        # Branching draws all offspring at once, so it must be spared those after the end.
+        Runner(model, replace(settings, method="local-graph")).check_until("end", end)
+        first = settings.start - settings.burn_in
+        model = model._with_kernels_cut(
+            end - (history.time.min(initial=first) if history else first)
+        )
+        settings = replace(
+            settings,
+            max_events=_checks.LARGEST_INTEGER
+            if settings.max_events is None
+            else settings.max_events,
+        )
+    runner = Runner(model, settings, history)
+    runner.end_at(runner.check_until("end", end))
+    return runner

@@ -1,17 +1,18 @@
 """Running a model."""
 
-import math
 import os
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from sparsehawk import _checks, _counting, _estimate, _events, _memory
+from sparsehawk import _checks, _counting, _events
 from sparsehawk._checks import Seed
 from sparsehawk._files import atomic, checkpoints, stream
 from sparsehawk._hawkes import Hawkes
-from sparsehawk._runner import STREAM_INSTEAD, Runner, Settings
+from sparsehawk._model import Model
+from sparsehawk._runner import Runner, runner_ending_at
+from sparsehawk._settings import Settings
 
 _COUNTED_AT_ONCE = 500_000
 
@@ -24,7 +25,7 @@ class Simulation:
 
     def __init__(
         self,
-        model: Hawkes,
+        model: Model,
         *,
         start: float = 0.0,
         seed: "Seed | None" = None,
@@ -53,27 +54,10 @@ class Simulation:
             progress=progress,
             queue=queue,
         )
-        if history is not None:
-            history = _events.read_history(history, model)
-        self._runner = Runner(model, settings, history)
-
-    @classmethod
-    def _ending_at(cls, end: float, model: Hawkes, **options: Any) -> "Simulation":
-        """A run that will not go past `end`, which saves time and memory."""
-        if isinstance(model, Hawkes) and model._is_endless and options["method"] == "branching":
-            # Branching draws all offspring at once, so it must be spared those after the end.
-            whole = cls._ending_at(end, model, **options | {"method": "auto"})._runner
-            first = whole.settings.start - whole.settings.burn_in
-            model = _cut_kernels(
-                model, end - (whole.history.time.min(initial=first) if whole.history else first)
-            )
-            options |= {"history": whole.history, "seed": whole.settings.seed}
-        simulation = cls(model, **options)
-        simulation._runner.end_at(simulation._runner.check_until("end", end))
-        return simulation
+        self._runner = Runner(model, settings, _read_history(history, model))
 
     @property
-    def model(self) -> Hawkes:
+    def model(self) -> Model:
         """The model that is being run."""
         return self._runner.model
 
@@ -109,7 +93,7 @@ class Simulation:
 
         If Ctrl-C interrupts it, no event is lost: the next call returns them too.
         """
-        return self._collect(self._begin(until))
+        return self._runner.collect(self._begin(until))
 
     def write(
         self,
@@ -205,29 +189,6 @@ class Simulation:
         runner.tally = None
         return runner.check_until("until", until)
 
-    def _collect(self, until: float, *, warn: bool = True) -> pl.DataFrame:
-        runner = self._runner
-        self._require_room(until)
-        runner.advance(until)
-        with runner.handing_over(until) as columns:
-            if warn:
-                runner.warn_if_cut_short(until, stacklevel=3)
-            return runner.frame(columns)
-
-    def _require_room(self, until: float) -> None:
-        """Refuses a result that cannot fit."""
-        settings = self._runner.settings
-        # Replicates are joined into one frame, which holds each event twice for a moment.
-        size = 8 * (3 + settings.ancestry + bool(self.model.marks))
-        size *= 1 if settings.replicates is None else 2
-        copies, cap = settings.replicates or 1, settings.max_events
-        limit = _memory.limit() / size / copies
-        if cap is None or cap > limit:
-            window = self._runner.returned, until
-            count = _estimate.fewest_events(self.model, *window, settings.record, limit)
-            count = copies * min(count, cap or count)
-            _memory.require(count * size, f"{count:.3g} events or more", STREAM_INSTEAD)
-
     def __reduce__(self) -> Any:
         raise TypeError(
             "a Simulation cannot be pickled or copied. Use its save and sparsehawk.load"
@@ -238,7 +199,7 @@ class Simulation:
 
 
 def simulate(
-    model: Hawkes,
+    model: Model,
     end: float,
     *,
     start: float = 0.0,
@@ -259,14 +220,14 @@ def simulate(
     Parameters
     ----------
     model
-        A `Hawkes`, `Poisson` or `ETAS` model.
+        A `Hawkes`, `Poisson` or `ETAS` model, or a `JumpProcess`.
     end, start
         The window of time.
     seed
         An integer, `SeedSequence` or `Generator`; fresh entropy by default.
     method
-        `"branching"`, `"hazards"`, `"local-graph"` or `"full-scan"`. `"auto"` takes the fastest for
-        the model.
+        `"branching"`, `"hazards"`, `"local-graph"` or `"full-scan"`, or one of those for jump
+        processes. `"auto"` takes the fastest for the model.
     history
         Events at or before `start`, which act on the run and can be parents: a frame, an array of
         times, or a list of such arrays by node. New ids follow theirs.
@@ -304,13 +265,11 @@ def simulate(
     TooLargeError
         If the result cannot fit in memory.
     """
-    simulation = Simulation._ending_at(
-        end,
+    settings = Settings.checked(
         model,
         start=start,
         seed=seed,
         method=method,
-        history=history,
         burn_in=burn_in,
         replicates=replicates,
         max_events=max_events,
@@ -320,16 +279,12 @@ def simulate(
         progress=progress,
         queue=queue,
     )
-    return simulation._collect(float(end))
+    return runner_ending_at(end, model, settings, _read_history(history, model)).collect(float(end))
 
 
-def _cut_kernels(model: Hawkes, length: float) -> Hawkes:
-    """The model in which kernels of infinite mass end just after `length`."""
-    support = max(float(length) * (1 + 1e-12), 1e-300)
-    couplings = [
-        each._replace(kernel=each.kernel._replace(support=support))
-        if each.kernel._core.mass == math.inf
-        else each
-        for each in model.couplings
-    ]
-    return model._replace(couplings=couplings)
+def _read_history(history: Any, model: Model) -> _events.History | None:
+    if history is None:
+        return None
+    if not isinstance(model, Hawkes):
+        raise ValueError("history must be None for a JumpProcess, whose state holds its past")
+    return _events.read_history(history, model)

@@ -13,12 +13,14 @@ from typing import Any
 
 import polars as pl
 
-from sparsehawk import _checks, _estimate
+from sparsehawk import _checks, _estimate, _extras
 from sparsehawk._checks import Seed, shown
 from sparsehawk._errors import SparsehawkError
-from sparsehawk._files import archive, atomic, checkpoints, models, parts
+from sparsehawk._files import archive, atomic, checkpoints, parts
 from sparsehawk._hawkes import Hawkes
-from sparsehawk._runner import Runner, Settings
+from sparsehawk._model import Model
+from sparsehawk._runner import Runner
+from sparsehawk._settings import Settings
 
 __all__ = ["simulate"]
 
@@ -29,7 +31,7 @@ _MOST_REPLICATE_GROUPS = 256
 
 
 def simulate(
-    model: Hawkes,
+    model: Model,
     end: float,
     directory: str | os.PathLike[str],
     *,
@@ -72,7 +74,7 @@ def simulate(
     -------
     A lazy frame of all the events.
     """
-    dask = _import_dask()
+    dask = _extras.require("distributed", "distributed", "sparsehawk.distributed")
     if not isinstance(client, dask.Client):
         raise TypeError(f"client must be a dask.distributed.Client, got {shown(client)}")
     folder = atomic.as_path("directory", directory).absolute()
@@ -80,11 +82,9 @@ def simulate(
         model,
         seed=seed,
         method=method,
-        queue="auto",
         start=start,
         burn_in=burn_in,
         replicates=replicates,
-        max_events=None,
         record=record,
         ancestry=ancestry,
         threads=1,
@@ -95,7 +95,7 @@ def simulate(
     shards = _count_shards(model, settings, end, shards)
     # Nothing shows whether a function is the one of an earlier run, so such a run is never resumed.
     token = secrets.token_hex(8)
-    unknown = token if models.functions_in(model) else None
+    unknown = token if model._functions else None
     run = archive.digest([checkpoints.identity(whole), end, shards, settings.replicates, unknown])
     if folder.is_dir() and _checks.flag("overwrite", overwrite):
         parts.remove_unfinished(folder)
@@ -133,31 +133,23 @@ def simulate(
     return parts.scan([path for paths in files for path in paths])
 
 
-def _import_dask() -> Any:
-    try:
-        import distributed
-    except ImportError as error:
-        raise ImportError(
-            'sparsehawk.distributed needs Dask. Install it with: pip install "dask[distributed]"'
-        ) from error
-    return distributed
-
-
-def _identity(model: Hawkes) -> Hawkes:
+def _identity(model: Model) -> Model:
     return model
 
 
-def _count_shards(model: Hawkes, settings: Settings, end: float, shards: int | None) -> int:
+def _count_shards(model: Model, settings: Settings, end: float, shards: int | None) -> int:
     if shards is not None:
         shards = _checks.integer("shards", shards, least=1)
         if shards > _MOST_SHARDS:
             raise ValueError(f"shards must be at most {_MOST_SHARDS}, got {shards}")
-    if model._core.is_linear and settings.method == "branching":
+    if isinstance(model, Hawkes) and model._core.is_linear and settings.method == "branching":
         events = _estimate.fewest_events(model, settings.start, end, None, math.inf)
         fewest = math.ceil(_FEWEST_SHARDS / (settings.replicates or 1))
         return shards or max(fewest, math.ceil(min(events / _EVENTS_PER_SHARD, _MOST_SHARDS)))
     reason = f"method={settings.method!r} does not keep families apart"
-    if not model._core.is_linear:
+    if not isinstance(model, Hawkes):
+        reason = "all events of a jump process share one state"
+    elif not model._core.is_linear:
         reason = "under a link, a refractory time or a reset, families of events affect each other"
     if shards not in (None, 1):
         raise ValueError(
@@ -189,7 +181,7 @@ class _Task:
         paths = list(itertools.takewhile(notes.__contains__, map(self._path, itertools.count())))
         return paths if paths and notes[paths[-1]]["last"] else []
 
-    def write(self, model: Hawkes) -> None:
+    def write(self, model: Model) -> None:
         held: list[pl.DataFrame] = []
         part = rows = 0
         for frame in self._frames(model):
@@ -221,7 +213,7 @@ class _Task:
                 "or the directory is not on a file system that the workers and the caller share"
             )
 
-    def _frames(self, model: Hawkes) -> Iterator[pl.DataFrame]:
+    def _frames(self, model: Model) -> Iterator[pl.DataFrame]:
         shard, shards = self.settings.shard
         ids = pl.col("id", "parent") if self.settings.ancestry else pl.col("id")
         for replicate in self.replicates:

@@ -4,8 +4,8 @@ use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use super::model::{PyHawkes, PyNodes};
+use crate::Result;
 use crate::infer::{Gradient, Likelihood, Observed, Parents, Sample, Scorer};
-use crate::{Error, Result};
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
@@ -26,7 +26,7 @@ struct SampleArgument<'py> {
 
 /// Lets Ctrl-C through.
 fn poll() -> Result<()> {
-    Python::attach(|py| py.check_signals()).map_err(|error| Error::Callback(Box::new(error)))
+    super::call_back(|py| py.check_signals())
 }
 
 #[pyclass(name = "Observed", module = "sparsehawk._core", frozen)]

@@ -2,6 +2,7 @@
 
 mod graph;
 mod infer;
+mod jump;
 mod model;
 mod run;
 
@@ -31,6 +32,11 @@ impl From<Error> for PyErr {
     }
 }
 
+/// Runs Python code from the core. Its exception comes back out as it is.
+fn call_back<T>(call: impl FnOnce(Python) -> PyResult<T>) -> crate::Result<T> {
+    Python::attach(call).map_err(|error| Error::Callback(Box::new(error)))
+}
+
 #[pymodule]
 mod _core {
     use pyo3::prelude::*;
@@ -39,6 +45,8 @@ mod _core {
     use super::graph::PyGraph;
     #[pymodule_export]
     use super::infer::PyObserved;
+    #[pymodule_export]
+    use super::jump::PyJumpProcess;
     #[pymodule_export]
     use super::model::{PyHawkes, PyKernel, PyLaw, PyLink, PyNodes, PyRate};
     #[pymodule_export]

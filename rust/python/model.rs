@@ -116,10 +116,7 @@ impl PyRate {
 
     #[staticmethod]
     fn function(function: Py<PyAny>, upper: f64) -> PyResult<Self> {
-        let call = move |time: f64| {
-            Python::attach(|py| function.call1(py, (time,))?.extract::<f64>(py))
-                .map_err(|error| Error::Callback(Box::new(error)))
-        };
+        let call = move |time: f64| super::call_back(|py| function.call1(py, (time,))?.extract(py));
         Ok(Self(Rate::function(call, upper)?))
     }
 
@@ -251,6 +248,11 @@ impl PyHawkes {
     #[getter]
     fn mean_gain(&self) -> f64 {
         self.0.mean_gain()
+    }
+
+    #[getter]
+    fn may_run_away(&self) -> bool {
+        self.0.suspicious_rate().is_finite()
     }
 
     #[getter]

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
-use numpy::{IntoPyArray, PyArrayMethods, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use super::jump::PyJumpProcess;
 use super::model::{PyHawkes, PyNodes};
-use crate::simulate::{Method, Options, Pause, QueueKind, Run, Shard};
+use crate::simulate::{Method, Model, Options, Pause, QueueKind, Run, Shard};
 use crate::state::{Column, State};
 use crate::{Error, Events};
 
@@ -36,7 +37,9 @@ struct OptionsArgument<'py> {
     shard: (u64, u64),
     max_events: Option<u64>,
     limit_burn_in: bool,
+    outlast_explosions: bool,
     record: Option<Bound<'py, PyNodes>>,
+    samples: Vec<f64>,
     ancestry: bool,
     threads: usize,
     memory: f64,
@@ -46,13 +49,12 @@ impl TryFrom<OptionsArgument<'_>> for Options {
     type Error = PyErr;
 
     fn try_from(given: OptionsArgument) -> PyResult<Self> {
-        let method = match (&*given.method, &*given.queue) {
-            ("branching", _) => Method::Branching,
-            ("hazards", _) => Method::Hazards,
-            ("full-scan", _) => Method::FullScan,
-            ("local-graph", "btree") => Method::LocalGraph(QueueKind::BTree),
-            ("local-graph", _) => Method::LocalGraph(QueueKind::Arrays),
-            (method, _) => return Err(Error::invalid("method", "a known method", method).into()),
+        let method = match Method::ALL.iter().find(|known| known.1 == given.method) {
+            Some((Method::LocalGraph(_), _)) if given.queue == "btree" => {
+                Method::LocalGraph(QueueKind::BTree)
+            }
+            Some(&(method, _)) => method,
+            None => return Err(Error::invalid("method", "a known method", given.method).into()),
         };
         let mut history = Events::default();
         if let Some((id, time, node, mark)) = given.history {
@@ -70,11 +72,28 @@ impl TryFrom<OptionsArgument<'_>> for Options {
             shard: Shard { index: given.shard.0, count: given.shard.1 },
             max_events: given.max_events,
             limit_burn_in: given.limit_burn_in,
+            outlast_explosions: given.outlast_explosions,
             record: given.record.map(|nodes| nodes.get().0.clone()),
+            samples: given.samples,
             ancestry: given.ancestry,
             threads: given.threads,
             memory: given.memory,
         })
+    }
+}
+
+#[derive(FromPyObject)]
+enum ModelArgument<'py> {
+    Hawkes(Bound<'py, PyHawkes>),
+    Jumps(Bound<'py, PyJumpProcess>),
+}
+
+impl From<ModelArgument<'_>> for Model {
+    fn from(model: ModelArgument) -> Self {
+        match model {
+            ModelArgument::Hawkes(model) => Self::Hawkes(model.get().0.clone()),
+            ModelArgument::Jumps(process) => Self::Jumps(process.get().0.clone()),
+        }
     }
 }
 
@@ -108,19 +127,19 @@ impl PyRun {
 #[pymethods]
 impl PyRun {
     #[new]
-    fn new(py: Python<'_>, model: &PyHawkes, options: OptionsArgument) -> PyResult<Self> {
-        let options = options.try_into()?;
-        Ok(Self(Mutex::new(py.detach(|| Run::new(model.0.clone(), options))?)))
+    fn new(py: Python<'_>, model: ModelArgument, options: OptionsArgument) -> PyResult<Self> {
+        let (model, options) = (Model::from(model), options.try_into()?);
+        Ok(Self(Mutex::new(py.detach(|| Run::new(model, options))?)))
     }
 
     #[staticmethod]
     fn load(
         py: Python<'_>,
-        model: &PyHawkes,
+        model: ModelArgument,
         options: OptionsArgument,
         columns: BTreeMap<String, ColumnArgument>,
     ) -> PyResult<Self> {
-        let (options, mut state) = (options.try_into()?, State::new());
+        let (model, options, mut state) = (Model::from(model), options.try_into()?, State::new());
         for (name, column) in columns {
             let column = match column {
                 ColumnArgument::Integers(values) => Column::Integers(values.to_vec()?),
@@ -128,7 +147,7 @@ impl PyRun {
             };
             state.insert(name, column);
         }
-        Ok(Self(Mutex::new(py.detach(|| Run::load(model.0.clone(), options, &state))?)))
+        Ok(Self(Mutex::new(py.detach(|| Run::load(model, options, &state))?)))
     }
 
     fn save<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
@@ -172,6 +191,14 @@ impl PyRun {
             Vec::from_iter(counts.into_iter().map(|n| n as i64)).into_pyarray(py),
         )?;
         Ok(())
+    }
+
+    fn take_samples<'py>(
+        &self,
+        py: Python<'py>,
+    ) -> PyResult<(Bound<'py, PyArray1<f64>>, Vec<usize>)> {
+        let (values, counts) = self.run()?.take_samples();
+        Ok((values.into_pyarray(py), counts))
     }
 
     fn put_back(&self, taken: Taken) -> PyResult<()> {

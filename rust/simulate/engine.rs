@@ -18,12 +18,22 @@ pub(super) struct Goal {
     pub until: f64,
     /// The number of events beyond which none will be used, if there is one.
     pub wanted: Option<u64>,
-    /// Whether the run will end at `until`, so that what lies beyond can be forgotten.
-    pub last: bool,
-    /// Whether the model is linear, so that a rate too high for the floats has not run away.
-    pub linear: bool,
-    /// Whether nodes have a dead time, after which any intensity just makes them fire at once.
-    pub refractory: bool,
+    /// When the run will end, so that what lies beyond can be forgotten. It may be infinite.
+    pub end: f64,
+    pub pace: Pace,
+}
+
+/// What a rate that is too high for the floats means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Pace {
+    /// A linear model has not run away, so the floats are too coarse.
+    Linear,
+    /// The model has run away.
+    Unbounded,
+    /// Nothing: it just makes a node fire as its dead time ends.
+    Refractory,
+    /// Nothing unless it lasts: it is a fast reaction.
+    Bursts,
 }
 
 /// Counts of the work done, which depend on the seed alone.
@@ -51,6 +61,9 @@ pub(super) trait Engine: Send {
 
     /// A time up to which no event is missing, even if the last call failed.
     fn complete(&self) -> f64;
+
+    /// Appends what a trajectory reports at `time`, which has just been reached.
+    fn observe(&mut self, _time: f64, _values: &mut Vec<f64>) {}
 
     /// Frees scratch memory, as the next call may be a long time coming.
     fn rest(&mut self) {}
@@ -178,21 +191,24 @@ impl<P: Process> Sampler<P> {
         goal: Goal,
         events: &mut Events,
     ) -> Result<()> {
-        if !goal.refractory {
+        if matches!(goal.pace, Pace::Linear | Pace::Unbounded) {
             check_rate(candidate, goal, self.clock)?;
         }
         if candidate.bound > 0.0 {
-            if self.process.accept(node, candidate, &mut self.stream)? {
+            // A caller's function may be interrupted, and is then tried again with the same draws.
+            let mut stream = self.stream.clone();
+            if self.process.accept(node, candidate, &mut stream)? {
                 let Fired { parent, mark } = self.process.fire(
                     node,
                     candidate.time,
                     self.next_id,
                     &mut self.affected,
-                    &mut self.stream,
+                    &mut stream,
                 )?;
                 events.push(self.next_id, candidate.time, node, parent, mark);
                 self.next_id += 1;
             }
+            self.stream = stream;
             self.work.candidates += 1;
         }
         self.now = candidate.time;
@@ -213,7 +229,7 @@ pub(super) fn check_rate(
     if !(endless || bound >= OVERFLOW || bound * resolution(time) > 1e-2) {
         return Ok(());
     }
-    if goal.linear {
+    if goal.pace == Pace::Linear {
         let time = if endless { goal.until } else { time };
         let needed_by = format!("an intensity of {bound:.3e}");
         return Err(Error::Resolution {

@@ -1,4 +1,4 @@
-//! The full-scan method (Ogata; Mascart, Muzy and Reynaud-Bouret, Algorithm 2).
+//! The full-scan method (Ogata; Gillespie's direct method; Mascart, Muzy and Reynaud-Bouret, Algorithm 2).
 //!
 //! The next point is drawn from the sum of all intensities, which is built afresh every time.
 
@@ -26,7 +26,7 @@ impl<P: Process> FullScan<P> {
     }
 
     /// The next candidate of the sum of all nodes. It fills `spans`.
-    fn scan(&mut self) -> Candidate {
+    fn scan(&mut self) -> Result<Candidate> {
         let Sampler { process, stream, now, .. } = &mut self.sampler;
         // Step a: the piecewise sum of the envelopes, as far as all of them reach.
         let (mut level, mut steps, mut horizon) =
@@ -34,7 +34,7 @@ impl<P: Process> FullScan<P> {
         self.spans.clear();
         for node in 0..process.n_nodes() {
             let (mut from, mut before) = (*now, 0.0);
-            for Piece { rate, until } in process.envelope(node, *now) {
+            for Piece { rate, until } in process.envelope(node, *now)? {
                 if from == *now {
                     level += Step::between(before, rate);
                 } else {
@@ -46,7 +46,7 @@ impl<P: Process> FullScan<P> {
             horizon = horizon.min(from);
         }
         // Step b: the next point of the sum.
-        transform(pieces(level, &steps, horizon), *now, stream.exponential())
+        Ok(transform(pieces(level, &steps, horizon), *now, stream.exponential()))
     }
 
     /// Step c: the node of a point of the sum, in proportion to its share.
@@ -68,7 +68,7 @@ impl<P: Process> Engine for FullScan<P> {
         let prepared = self.sampler.prepare(&mut pacer, events)?;
         while prepared && pacer.allows(events) {
             if !self.sampler.affected.stale.is_empty() {
-                let point = self.scan();
+                let point = self.scan()?;
                 self.next = self.attribute(point);
                 self.sampler.affected.stale.clear();
                 self.sampler.work.updates += self.sampler.process.n_nodes() as u64;
@@ -89,6 +89,10 @@ impl<P: Process> Engine for FullScan<P> {
 
     fn complete(&self) -> f64 {
         self.sampler.now.next_down()
+    }
+
+    fn observe(&mut self, time: f64, values: &mut Vec<f64>) {
+        self.sampler.process.observe(time, values);
     }
 
     fn next_id(&self) -> i64 {

@@ -128,7 +128,7 @@ impl Hazards {
         if timer.mass < kernel.mass() {
             let rings = (timer.time + kernel.quantile(timer.mass)).max(timer.time.next_up());
             let rings = rings.max(self.now).max(0f64.next_up());
-            if rings <= if goal.last { goal.until } else { f64::MAX } {
+            if rings <= goal.end.min(f64::MAX) {
                 self.timers.push(timer.due(rings));
             }
             self.work.updates += 1;

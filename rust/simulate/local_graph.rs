@@ -1,8 +1,10 @@
 //! The local-graph method (Mascart, Muzy and Reynaud-Bouret, Algorithm 3).
 //!
 //! Every node keeps a candidate in a queue, and an event redraws only those of the nodes that it
-//! affects. Thinning goes in step with the main loop: a candidate is judged when it is due.
+//! affects. Thinning goes in step with the main loop: a candidate is judged when it is due. For a
+//! jump process this is the next-reaction method, and with thinning Zagatti's Coevolve.
 
+use super::draws::Draws;
 use super::engine::{Engine, Goal, Pacer, Sampler, Work};
 use super::queue::Queue;
 use crate::error::Result;
@@ -15,18 +17,25 @@ pub(super) struct LocalGraph<P, Q> {
     sampler: Sampler<P>,
     queue: Q,
     candidates: Vec<Candidate>,
+    /// Empty unless envelopes are single pieces.
+    draws: Draws,
 }
 
 impl<P: Process, Q: Queue> LocalGraph<P, Q> {
     pub fn new(sampler: Sampler<P>) -> Self {
         let n_nodes = sampler.process.n_nodes();
-        Self { sampler, queue: Q::new(n_nodes), candidates: vec![Candidate::NEVER; n_nodes] }
+        Self {
+            draws: Draws::new(if P::SINGLE_PIECE { n_nodes } else { 0 }),
+            sampler,
+            queue: Q::new(n_nodes),
+            candidates: vec![Candidate::NEVER; n_nodes],
+        }
     }
 }
 
 impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
     fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64> {
-        let Self { sampler, queue, candidates } = self;
+        let Self { sampler, queue, candidates, draws } = self;
         let mut pacer = Pacer::new(goal, events, 64);
         let prepared = sampler.prepare(&mut pacer, events)?;
         while prepared && pacer.allows(events) {
@@ -39,9 +48,13 @@ impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
                     sampler.work.updates += 1;
                 }
             }
-            if let Some(node) = sampler.affected.stale.pop() {
-                let envelope = sampler.process.envelope(node, sampler.now);
-                candidates[node] = transform(envelope, sampler.now, sampler.stream.exponential());
+            if let Some(&node) = sampler.affected.stale.last() {
+                let envelope = sampler.process.envelope(node, sampler.now)?;
+                candidates[node] = match P::SINGLE_PIECE {
+                    true => draws.candidate(node, envelope, sampler.now, &mut sampler.stream),
+                    false => transform(envelope, sampler.now, sampler.stream.exponential()),
+                };
+                sampler.affected.stale.pop();
                 queue.set(node, candidates[node].time);
                 sampler.work.updates += 1;
                 continue;
@@ -57,7 +70,13 @@ impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
                 continue;
             }
             // Steps d and e: find the node's children and update their intensities.
-            sampler.try_firing(node, candidates[node], goal, events)?;
+            let (node, candidate) = match P::SINGLE_PIECE {
+                true => {
+                    draws.spend(node, candidates[node], &mut sampler.affected, &mut sampler.stream)
+                }
+                false => (node, candidates[node]),
+            };
+            sampler.try_firing(node, candidate, goal, events)?;
         }
         Ok(self.complete())
     }
@@ -66,15 +85,21 @@ impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
         self.sampler.now.next_down()
     }
 
+    fn observe(&mut self, time: f64, values: &mut Vec<f64>) {
+        self.sampler.process.observe(time, values);
+    }
+
     fn next_id(&self) -> i64 {
         self.sampler.next_id
     }
 
     fn save(&self, writer: &mut Writer) {
         self.sampler.save(writer, self.candidates.iter().copied().enumerate());
+        self.draws.save(writer);
     }
 
     fn load(&mut self, reader: &mut Reader, now: f64, next_id: i64) -> Result<()> {
+        self.draws.load(reader)?;
         self.sampler.load(reader, now, next_id, |node, candidate| {
             self.queue.set(node, candidate.time);
             self.candidates[node] = candidate;

@@ -3,7 +3,7 @@
 use crate::events::Events;
 use crate::nodes::Nodes;
 
-/// A simulation method. All are exact.
+/// A simulation method. All but tau-leaping are exact.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
     /// Sums all intensities for every event.
@@ -14,6 +14,48 @@ pub enum Method {
     Branching,
     /// Lets a timer of each event compete to be the next parent. For linear models.
     Hazards,
+    /// Draws a time for every jump. From here to `RssaCr`, rates must be constant between jumps.
+    FirstReaction,
+    /// Searches rates that are kept roughly in order.
+    SortingDirect,
+    /// Picks a jump by rejection.
+    RejectionDirect,
+    /// Picks a group of like rates, and a jump in it by rejection.
+    CompositionRejection,
+    /// Searches bounds on the rates, which seldom change, and thins.
+    Rssa,
+    /// The same, by composition and rejection.
+    RssaCr,
+    /// Integrates the total rate of a jump process, and finds where it passes a draw.
+    Inverse,
+    /// Integrates a jump process with that integral in the place of time.
+    Chv,
+    /// Makes many reactions at once. It gives only [`Options::samples`].
+    TauLeap,
+}
+
+impl Method {
+    /// Every method with its name. The local graph has its default queue.
+    pub const ALL: [(Self, &str); 13] = [
+        (Self::Branching, "branching"),
+        (Self::Hazards, "hazards"),
+        (Self::LocalGraph(QueueKind::Arrays), "local-graph"),
+        (Self::FullScan, "full-scan"),
+        (Self::FirstReaction, "first-reaction"),
+        (Self::SortingDirect, "sorting-direct"),
+        (Self::RejectionDirect, "rejection-direct"),
+        (Self::CompositionRejection, "composition-rejection"),
+        (Self::Rssa, "rssa"),
+        (Self::RssaCr, "rssa-cr"),
+        (Self::Inverse, "inverse"),
+        (Self::Chv, "chv"),
+        (Self::TauLeap, "tau-leap"),
+    ];
+
+    /// Its name in Python.
+    pub fn name(self) -> &'static str {
+        Self::ALL.iter().find(|known| known.0 == self).map_or("local-graph", |known| known.1)
+    }
 }
 
 /// Where the local-graph method keeps candidates and intensities. Both give the same events.
@@ -63,8 +105,12 @@ pub struct Options {
     pub max_events: Option<u64>,
     /// Whether the burn-in is held to `max_events` too, as that of an unstable model must be.
     pub limit_burn_in: bool,
+    /// Whether a replicate that explodes is stopped as if by `max_events`, and the others go on.
+    pub outlast_explosions: bool,
     /// The nodes whose events are reported; all if `None`.
     pub record: Option<Nodes>,
+    /// The times, in order, at which to note the state of a jump process.
+    pub samples: Vec<f64>,
     /// Whether to find each event's parent.
     pub ancestry: bool,
     /// The most threads to use. It has no effect on the events.
@@ -86,7 +132,9 @@ impl Default for Options {
             shard: Shard::WHOLE,
             max_events: None,
             limit_burn_in: false,
+            outlast_explosions: false,
             record: None,
+            samples: Vec::new(),
             ancestry: true,
             threads: std::thread::available_parallelism().map_or(1, usize::from),
             memory: f64::INFINITY,

@@ -3,7 +3,7 @@
 use super::engine::{Engine, Goal, Work};
 use super::plan::Plan;
 use super::runaway::Runaway;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::events::{Events, NO_PARENT};
 use crate::state::{Reader, Table, Writer, row};
 
@@ -33,9 +33,19 @@ pub(super) struct Replicate {
     runaway: Runaway,
     /// Those not yet taken, in the caller's time.
     pub events: Events,
+    /// The state at each of the samples that have been reached, and how many those are.
+    pub values: Vec<f64>,
+    pub sampled: usize,
+    /// The elapsed time of the next sample, if there is one.
+    next_sample: Option<f64>,
 }
 
 impl Replicate {
+    pub fn new(plan: &Plan) -> Self {
+        let next_sample = plan.options.samples.first().map(|&time| plan.clock.elapsed(time));
+        Self { next_sample, ..Self::default() }
+    }
+
     pub fn work(&self) -> Work {
         let mut work = self.earlier_work;
         work += self.engine.as_ref().map(|engine| engine.work()).unwrap_or_default();
@@ -43,11 +53,11 @@ impl Replicate {
     }
 
     pub fn has_reached(&self, until: f64) -> bool {
-        self.cut_short || self.reached >= until
+        self.cut_short || self.reached >= until && self.next_sample.is_none_or(|next| next > until)
     }
 
-    /// Does a few milliseconds of work towards the elapsed time `until`.
-    pub fn advance(&mut self, plan: &Plan, number: usize, until: f64, last: bool) -> Result<()> {
+    /// Does a few milliseconds of work towards the elapsed time `until`, in a run that stops at `end`.
+    pub fn advance(&mut self, plan: &Plan, number: usize, until: f64, end: f64) -> Result<()> {
         let options = &plan.options;
         let start = plan.clock.elapsed(options.start);
         let burning = self.reached < start;
@@ -59,13 +69,8 @@ impl Replicate {
         let allowed = limit.map(|limit| limit.saturating_sub(*count));
         // One more than is allowed tells a run that was cut short from one that just fitted.
         let wanted = allowed.map(|allowed| allowed.saturating_add(1));
-        let goal = Goal {
-            until: if burning { start.min(until) } else { until },
-            wanted,
-            last: last && !burning,
-            linear: plan.setup.model.is_linear(),
-            refractory: plan.setup.model.response.refractory > 0.0,
-        };
+        let stop = if burning { start } else { self.next_sample.unwrap_or(until) };
+        let goal = Goal { until: stop.min(until), wanted, end, pace: plan.subject.pace };
 
         let engine = match &mut self.engine {
             Some(engine) => engine,
@@ -76,10 +81,8 @@ impl Replicate {
         self.at_rest = matches!(outcome, Ok(time) if time == goal.until);
         self.reached = self.reached.max(*outcome.as_ref().unwrap_or(&engine.complete()));
         if limit.is_none() && outcome.is_ok() {
-            outcome = self
-                .runaway
-                .watch(&plan.setup, earlier, &self.events.time[first..], until)
-                .and(outcome);
+            outcome =
+                self.runaway.watch(plan, earlier, &self.events.time[first..], until).and(outcome);
         }
         if let Some(allowed) =
             allowed.filter(|&allowed| (self.events.len() - first) as u64 > allowed)
@@ -89,6 +92,14 @@ impl Replicate {
             self.events.truncate(kept);
             self.cut_short = true;
         }
+        self.cut_short |=
+            options.outlast_explosions && matches!(outcome, Err(Error::Explosion { .. }));
+        if self.at_rest && !self.cut_short && self.next_sample == Some(goal.until) {
+            engine.observe(goal.until, &mut self.values);
+            self.sampled += 1;
+            self.next_sample =
+                options.samples.get(self.sampled).map(|&time| plan.clock.elapsed(time));
+        }
         self.last_event = self.events.time[first..].last().copied().unwrap_or(self.last_event);
         *count += (self.events.len() - first) as u64;
         if burning {
@@ -96,7 +107,7 @@ impl Replicate {
         }
         self.publish(plan, first);
 
-        if self.cut_short || last && self.has_reached(until) {
+        if self.has_reached(end) {
             self.earlier_work = self.work();
             self.engine = None;
         } else if let Some(engine) =
@@ -111,7 +122,7 @@ impl Replicate {
     pub fn save(&mut self, plan: &Plan, writer: &mut Writer) -> Result<()> {
         let now = if self.reached == 0.0 { 0.0 } else { self.reached.next_up() };
         while !self.at_rest && !self.cut_short {
-            self.advance(plan, writer.replicate, now, false)?;
+            self.advance(plan, writer.replicate, now, f64::INFINITY)?;
         }
         let (work, next_id) =
             (self.work(), self.engine.as_ref().map_or(0, |engine| engine.next_id()));
@@ -151,14 +162,13 @@ impl Replicate {
             ..Self::default()
         };
         for [id, time, node, parent, mark] in reader.rows(&WAITING)? {
-            let (node, parent) =
-                (node.index(plan.setup.model.n_nodes as usize)?, parent.integer()?);
+            let (node, parent) = (node.index(plan.subject.n_nodes as usize)?, parent.integer()?);
             replicate.events.push(
                 id.integer()?,
                 time.float()?,
                 node,
                 plan.options.ancestry.then_some(parent),
-                plan.setup.model.marks.as_ref().and(Some(mark.float()?)),
+                plan.subject.marked.then_some(mark.mark()?),
             );
         }
         if !replicate.cut_short {
@@ -170,8 +180,10 @@ impl Replicate {
 
     /// Puts the rows from `first` on into the caller's terms.
     fn publish(&mut self, plan: &Plan, first: usize) {
-        if let Some(record) = &plan.options.record {
-            self.events.retain_from(first, |node| record.contains(node));
+        match &plan.options.record {
+            Some(record) if record.count() == 0 => self.events.truncate(first),
+            Some(record) => self.events.retain_from(first, |node| record.contains(node)),
+            None => {}
         }
         if plan.clock.origin != 0.0 {
             self.events.time[first..].iter_mut().for_each(|time| *time = plan.clock.time(*time));

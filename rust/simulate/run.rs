@@ -6,12 +6,11 @@ use std::time::{Duration, Instant};
 
 use super::engine::Work;
 use super::options::Options;
-use super::plan::Plan;
+use super::plan::{Model, Plan};
 use super::replicate::Replicate;
 use super::threads;
 use crate::error::{Error, Must, Result, show};
 use crate::events::Events;
-use crate::hawkes::Hawkes;
 use crate::memory::reserve;
 use crate::state::{Reader, State, Writer};
 
@@ -42,8 +41,8 @@ pub struct Run {
 
 impl Run {
     /// A run that has not started. It does not check that the model is stable.
-    pub fn new(model: Hawkes, options: Options) -> Result<Self> {
-        let plan = Plan::new(model, options)?;
+    pub fn new(model: impl Into<Model>, options: Options) -> Result<Self> {
+        let plan = Plan::new(model.into(), options)?;
         let (mut replicates, count) = (Vec::new(), plan.options.replicates);
         let (what, bytes) =
             (format!("{count} replicates"), count as f64 * size_of::<Replicate>() as f64);
@@ -51,12 +50,12 @@ impl Run {
             return Err(Error::TooLarge { what, bytes });
         }
         reserve(&mut replicates, count, &what)?;
-        replicates.resize_with(count, Replicate::default);
+        replicates.resize_with(count, || Replicate::new(&plan));
         Ok(Self { plan, replicates, end: f64::INFINITY })
     }
 
     /// The run that [`save`](Self::save) described, given its model and options.
-    pub fn load(model: Hawkes, options: Options, state: &State) -> Result<Self> {
+    pub fn load(model: impl Into<Model>, options: Options, state: &State) -> Result<Self> {
         let mut run = Self::new(model, Options { history: Events::default(), ..options })?;
         let mut reader = Reader::new(state);
         for replicate in &mut run.replicates {
@@ -124,7 +123,7 @@ impl Run {
         pause: Pause,
     ) -> Result<()> {
         let (waiting, stop) = (AtomicUsize::new(self.waiting()), AtomicBool::new(false));
-        let (plan, last) = (&self.plan, until == self.end);
+        let (plan, end) = (&self.plan, self.end);
         let mut outcomes = Vec::from_iter((0..workers.min(self.replicates.len())).map(|_| Ok(())));
         let unfinished = Mutex::new(
             self.replicates.iter_mut().enumerate().filter(|(_, r)| !r.has_reached(until)),
@@ -138,7 +137,7 @@ impl Run {
                         return Ok(());
                     }
                     let before = replicate.events.len();
-                    replicate.advance(plan, number, until, last)?;
+                    replicate.advance(plan, number, until, end)?;
                     let added = replicate.events.len() - before;
                     let waiting = waiting.fetch_add(added, Relaxed) + added;
                     let bytes = (waiting * Events::BYTES) as f64;
@@ -177,6 +176,14 @@ impl Run {
             self.replicates.iter_mut().for_each(|r| events.append(&r.events.take_through(until)));
         }
         Ok((events, counts))
+    }
+
+    /// Hands over the state at each of the [samples](Options::samples) that a replicate has reached,
+    /// one after the other, and how many each has reached.
+    pub fn take_samples(&mut self) -> (Vec<f64>, Vec<usize>) {
+        let values =
+            self.replicates.iter_mut().flat_map(|r| std::mem::take(&mut r.values)).collect();
+        (values, self.replicates.iter().map(|replicate| replicate.sampled).collect())
     }
 
     /// Undoes [`take`](Self::take), for a caller who could not use the events.

@@ -5,7 +5,8 @@ from typing import Any
 
 from sparsehawk._counting import Tally
 from sparsehawk._files import archive, models
-from sparsehawk._runner import Runner, Settings
+from sparsehawk._runner import Runner
+from sparsehawk._settings import Settings
 
 _STORED = ("seed", "method", "queue", "start", "burn_in", "replicates", "max_events", "ancestry")
 """The settings that decide the events. Threads and progress belong to whoever loads the file."""

@@ -6,9 +6,10 @@ import numpy as np
 
 from sparsehawk import _checks, _nodes, graphs, kernels, links, marks
 from sparsehawk._etas import ETAS
-from sparsehawk._files import archive, atomic
+from sparsehawk._files import archive, atomic, jumps
 from sparsehawk._graph import Graph
 from sparsehawk._hawkes import Hawkes
+from sparsehawk._model import Model
 from sparsehawk._nodes import Labels, Selection
 from sparsehawk._parametric import Parametric
 from sparsehawk._parts import Coupling, Drive, Marks
@@ -18,27 +19,25 @@ from sparsehawk._rate import Rate
 _TYPES = {"ETAS": ETAS, "Poisson": Poisson, "Hawkes": Hawkes}
 
 
-def functions_in(model: Hawkes) -> list[Rate]:
-    """The rates of `model` that are Python functions, which no file can hold."""
-    rates = [model.baseline, *(drive.rate for drive in model.drives)]
-    return [rate for rate in rates if isinstance(rate, Rate) and rate._function]
-
-
-def require_storable(model: Hawkes) -> None:
-    if functions := functions_in(model):
+def require_storable(model: Model) -> None:
+    if model._functions:
+        advice = "Write it as an expression"
+        if isinstance(model, Hawkes):
+            advice = 'Tabulate it with Rate(times, values, interpolation="linear")'
         raise ValueError(
-            f"the model holds {functions[0]}, and saved files hold no code. Tabulate it with "
-            'Rate(times, values, interpolation="linear")'
+            f"the model holds {model._functions[0]}, and saved files hold no code. {advice}"
         )
 
 
-def save(model: Hawkes, path: object, *, overwrite: bool) -> None:
+def save(model: Model, path: object, *, overwrite: bool) -> None:
     file, overwrite = atomic.as_path("path", path), _checks.flag("overwrite", overwrite)
     require_storable(model)
     archive.write(file, {"kind": "model", "model": describe(model)}, overwrite=overwrite)
 
 
-def describe(model: Hawkes) -> dict[str, Any]:
+def describe(model: Any) -> dict[str, Any]:
+    if not isinstance(model, Hawkes):
+        return jumps.describe(model)
     distinct = list(dict.fromkeys(coupling.graph for coupling in model.couplings))
     return {
         "type": next(name for name, kind in _TYPES.items() if isinstance(model, kind)),
@@ -67,7 +66,9 @@ def describe(model: Hawkes) -> dict[str, Any]:
     }
 
 
-def rebuild(data: dict[str, Any]) -> Hawkes:
+def rebuild(data: dict[str, Any]) -> Model:
+    if data["type"] == "JumpProcess":
+        return jumps.rebuild(data)
     n_nodes = data["n_nodes"]
     labels = None if data["labels"] is None else Labels("labels", data["labels"])
     if labels and len(labels.names) != n_nodes:

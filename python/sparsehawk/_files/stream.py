@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from sparsehawk._errors import FormatError
-from sparsehawk._files import archive, checkpoints, models, parts
+from sparsehawk._files import archive, checkpoints, parts
 from sparsehawk._runner import Runner
 
 _SECONDS_PER_PART = 30.0
@@ -30,7 +30,7 @@ def write(
     notes = parts.claim(directory, run, overwrite=overwrite)
     _check_chain(runner, directory, notes)
     parts.remove_unfinished(directory)
-    keeper = _Keeper(runner, directory, checkpoint and not models.functions_in(runner.model))
+    keeper = _Keeper(runner, directory, checkpoint and not runner.model._functions)
     written = max((note["until"] for note in notes.values()), default=runner.returned)
     keeper.skip_ahead(min(written, until))
     for path, note in notes.items():

@@ -33,10 +33,16 @@ class Curvature:
         self.x, self.included, self.sigma = point.x, included, objective.sigma(point.x)
         owner = objective.layout.owner
 
-        def column(entries: Any) -> Floats:
+        def gradient(entries: Any, step: float) -> Floats:
             x = point.x.copy()
-            x[entries] += _STEP * self.sigma[entries]
-            return (objective.at(x).gradient - point.gradient) * self.sigma / _STEP
+            x[entries] += step * self.sigma[entries]
+            return objective.at(x).gradient
+
+        def column(entries: Any) -> Floats:
+            change = gradient(entries, _STEP) - point.gradient
+            if objective.is_cheap:  # second order, and still away from any lower bound
+                change = 2 * change - (gradient(entries, 2 * _STEP) - point.gradient) / 2
+            return change * self.sigma / _STEP
 
         self._shared = np.flatnonzero(included & (owner < 0))
         self._border = np.zeros((len(owner), len(self._shared)))

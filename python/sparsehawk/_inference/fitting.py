@@ -19,6 +19,7 @@ from sparsehawk._inference.objective import Objective
 from sparsehawk._inference.optimiser import Search
 from sparsehawk._inference.parameters import Layout
 from sparsehawk._inference.sample import Sample
+from sparsehawk._inference.scales import time_scale
 from sparsehawk.marks import GutenbergRichter
 
 
@@ -138,20 +139,7 @@ def fit_sample(
     mask = layout.mask(fixed)
     objective = Objective(layout, sample, mask, penalty, threads)
 
-    head = sample.head(starts.events_needed(layout))
-    if head is sample:
-        search = starts.best_start(objective, limit)
-    else:
-        first = Objective(layout, head, mask, penalty * head.duration / sample.duration, threads)
-        found = starts.refine_widths(starts.best_start(first, limit))
-        guess = objective.coordinates(objective.scales.guess(), normalised=True)
-        values = np.where(
-            np.isnan(first.settled), first.values(found.point.x), objective.values(guess)
-        )
-        search = Search(objective, objective.coordinates(values), limit, found.iterations)
-    if objective.searched.any():
-        search.approach()
-        search = starts.refine_widths(search)
+    search = starts.find_start(objective, limit)
     search.finish()
     for _ in range(4):
         if search.point.lowest is not None and math.isfinite(search.value):
@@ -241,6 +229,23 @@ def _trouble(search: Search, names: pl.Series) -> str:
             heavy = block.argument == "p" and 1 < x[entry] < 2
             advice = "Give the Omori kernel a support" if heavy else "Fix it, or try another kernel"
             return f"{names[entry]} ran off to {objective.values(x)[entry]:.6g}. {advice}"
+    values, layout = objective.values(x), objective.layout
+    for wires, (_, kernel, _) in zip(layout.wires, layout.fields(values)["couplings"], strict=True):
+        scales = [
+            b
+            for name, b in wires.kernel.items()
+            if name in ("rate", "c") and objective.free[b.place.start]
+        ]
+        if (
+            scales
+            and values[wires.weight.place].any()
+            and time_scale(kernel) > 3 * objective.scales.span
+        ):
+            return (
+                f"{scales[0].name} ran off to {values[scales[0].place.start]:.6g}, where the "
+                "kernel outlasts the record and only follows a trend. There may be no interaction "
+                "to find"
+            )
     if search.converged:
         return ""
     if search.iterations >= search.limit:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from sparsehawk import _checks, _events
 from sparsehawk._checks import Seed
 from sparsehawk._errors import StoppedEarlyWarning
 from sparsehawk._hawkes import Hawkes, require_hawkes
-from sparsehawk._simulation import Simulation
+from sparsehawk._runner import runner_ending_at
+from sparsehawk._settings import Settings
 
 _BUDGET = 10_000_000
 """About the most events that the paths of a supercritical model are followed for, in all."""
@@ -95,12 +96,9 @@ class Forecast:
 
     def __repr__(self) -> str:
         low, median, high = (
-            f"{count:,.0f}" if count < math.inf else f"over {self.max_events:,}"
-            for count in self.quantiles()
+            f"{count:,.0f}" if count < math.inf else "untold" for count in self.quantiles()
         )
-        stopped = (
-            f"; {self.stopped:,} stopped at {self.max_events:,} events" if self.stopped else ""
-        )
+        stopped = f"; {self.stopped:,} paths stopped" if self.stopped else ""
         return (
             f"<Forecast of ({self.start:g}, {self.end:g}] over {len(self.counts):,} paths: median "
             f"{median} events, 95% from {low} to {high}{stopped}>"
@@ -131,8 +129,8 @@ def forecast(
     paths
         The number of futures.
     max_events
-        Stops each path after so many events. By default no path is stopped, unless a linear model
-        is supercritical within the window: then they are followed for about ten million events in
+        Stops each path after so many events. By default no path is stopped, unless the model could
+        run away within the window: then they are followed for about ten million events in
         all. Stopped paths stay in the result, marked as such.
     seed, method, threads, progress
         As in `simulate`.
@@ -148,24 +146,25 @@ def forecast(
     past = None if history is None else _events.read_history(history, model, through=start)
     supercritical = model._core.is_linear and model._offspring_within(end - start).is_critical()
     limit = None if max_events is None else _checks.integer("max_events", max_events)
-    if limit is None and supercritical:
+    if limit is None and (supercritical or model._core.may_run_away):
         limit = max(_BUDGET // paths // 4, 100)
-    # A limit that is never met lets a model run that is supercritical only beyond the window.
-    never = _checks.LARGEST_INTEGER if model._core.is_linear else None
-    options = {
-        "start": start,
-        "history": past,
-        "replicates": paths,
-        "method": method,
-        "threads": threads,
-        "progress": progress,
-    }
+    settings = Settings.checked(
+        model,
+        start=start,
+        seed=seed,
+        method=method,
+        replicates=paths,
+        record=None,
+        threads=threads,
+        progress=progress,
+    )
     while True:
-        simulation = Simulation._ending_at(
-            end, model, seed=seed, max_events=never if limit is None else limit, **options
+        # A limit that is never met lets a model run that is supercritical only beyond the window.
+        most = _checks.LARGEST_INTEGER if limit is None else limit
+        runner = runner_ending_at(
+            end, model, replace(settings, max_events=most, outlast_explosions=True), past
         )
-        events, seed = simulation._collect(end, warn=False), simulation.seed
-        stopped = np.array(simulation._runner.run.stopped)
+        events, stopped = runner.collect(end, warn=False), np.array(runner.run.stopped)
         if limit is None or max_events is not None or not stopped.any():
             break
         # A path is the same however far it is followed, so the few that ran away can have more.
@@ -184,13 +183,14 @@ def forecast(
     )
     if stopped.any():
         counts = counts.with_columns(stopped=stopped)
+        after = "" if limit is None else f" after {limit:,} events, or as their rate overflowed"
         _warn(
             model,
             end - start,
             supercritical,
-            f"{stopped.sum():,} of {paths:,} paths were stopped after {limit:,} events",
+            f"{stopped.sum():,} of {paths:,} paths were stopped{after}",
         )
-    return Forecast(counts, events, start, end, seed, int(stopped.sum()), limit)
+    return Forecast(counts, events, start, end, settings.seed, int(stopped.sum()), limit)
 
 
 def _warn(model: Hawkes, length: float, supercritical: bool, what: str) -> None:

@@ -37,9 +37,7 @@ def goodness_of_fit(
     from scipy import stats
 
     sample = Sample.read(model, events, start, end, replicates)
-    times = _rescaled(model, sample)
-    gap = pl.col("rescaled").diff().fill_null(pl.col("rescaled")).over("node")
-    times = times.with_columns(gap=1 - (-gap).exp(), place=pl.col("rescaled") / pl.col("total"))
+    times = rescaled_gaps(model, sample).with_columns(gap=1 - (-pl.col("gap")).exp())
     found = times.group_by("node").agg(
         pl.len().alias("n"),
         _kolmogorov(pl.col("gap")).alias(_TESTS[0]),
@@ -66,8 +64,9 @@ def goodness_of_fit(
     )
 
 
-def _rescaled(model: Hawkes, sample: Sample) -> pl.DataFrame:
-    """`node`, `rescaled` with the trials joined end to end, and the `total` over all of them."""
+def rescaled_gaps(model: Hawkes, sample: Sample) -> pl.DataFrame:
+    """For each event, with the trials joined end to end: its `node`, its rescaled `gap`, and its
+    `place` as a share of the whole compensator."""
     active, scored = sample.active, sample.scored
     rescaled, totals = sample.index(model).rescale(model._core, _nodes.to_core(active))
     totals = totals.reshape(len(active), sample.n_trials)
@@ -75,9 +74,11 @@ def _rescaled(model: Hawkes, sample: Sample) -> pl.DataFrame:
     node, trial = sample.events.node[scored], sample.events.trial
     row = np.searchsorted(active, node)
     before = ends[row, 0 if trial is None else trial[scored]]
-    return pl.DataFrame(
+    times = pl.DataFrame(
         {"node": node, "rescaled": before + rescaled[scored], "total": ends[row, -1]}
     )
+    gap = pl.col("rescaled").diff().fill_null(pl.col("rescaled")).over("node")
+    return times.select("node", gap=gap, place=pl.col("rescaled") / pl.col("total"))
 
 
 def _kolmogorov(uniform: pl.Expr) -> pl.Expr:

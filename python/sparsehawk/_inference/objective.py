@@ -47,6 +47,8 @@ class Objective:
         The value of each one that the events settle without a search, and NaN for the rest.
     cost
         The penalty on the absolute value of each.
+    is_cheap
+        Whether accuracy is worth a few more evaluations.
     floor
         Below this intensity the logarithm is replaced by its tangent. A free baseline keeps every
         event above ten times the first floor.
@@ -56,14 +58,16 @@ class Objective:
         self, layout: Layout, sample: Sample, fixed: Any, penalty: float, threads: int | None
     ) -> None:
         self.layout, self.sample, self.fixed = layout, sample, fixed
+        self._penalty, self._threads = penalty, threads
         self._observed = sample.index(layout.model, threads, reused=True)
         self.scales = Scales(layout, sample, self._observed.cost)
-        self.settled = np.where(fixed, np.nan, self.scales.settled())
-        self.searched = self._mask("width") & ~fixed
+        self.is_cheap = self._observed.cost * min(len(fixed), 100) < 1e6
+        self.settled = np.where(fixed, np.nan, self.scales.settled(fixed))
+        self.searched = self.mask("width") & ~fixed
         self.free = ~fixed & np.isnan(self.settled) & ~self.searched
-        self.cost = penalty * (self._mask("weight") & ~fixed)
-        self._logarithmic = self._mask(*_LOGARITHMIC) & ~fixed
-        self._normalised = self._mask("weight") & self.free & (penalty == 0)
+        self.cost = penalty * (self.mask("weight") & ~fixed)
+        self._logarithmic = self.mask(*_LOGARITHMIC) & ~fixed
+        self._normalised = self.mask("weight") & self.free & (penalty == 0)
         self._live = [self.scales.fired[wires.source] > 0 for wires in layout.wires]
         self._converted: tuple[Floats, _Converted] | None = None
         self.gauge = max(float(self.scales.counts.sum()), 1.0)
@@ -74,7 +78,12 @@ class Objective:
         limits[:, self._logarithmic] = np.log(limits[:, self._logarithmic])
         self.lower, self.upper = limits
 
-    def _mask(self, *arguments: str) -> Any:
+    def on(self, sample: Sample) -> Objective:
+        """The same objective for a part of the events."""
+        penalty = self._penalty * sample.duration / self.sample.duration
+        return Objective(self.layout, sample, self.fixed, penalty, self._threads)
+
+    def mask(self, *arguments: str) -> Any:
         mask = np.zeros(len(self.layout.given), bool)
         for block in self.layout.blocks:
             mask[block.place] = block.argument in arguments

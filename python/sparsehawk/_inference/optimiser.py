@@ -55,12 +55,15 @@ class Search:
         slope = np.where(up < 0, up, np.where(down < 0, -down, 0.0))
         return slope * objective.free, np.maximum(np.minimum(up, down), 0)
 
-    def descend(self, steps: int, tolerance: float = 1e-2) -> None:
+    def descend(self, steps: int, tolerance: float = 1e-2, held: Any = False) -> None:
         """Takes up to so many quasi-Newton steps, until the scaled slope is below `tolerance`."""
         from scipy import optimize
 
         objective, start, before = self.objective, self.point, self.value
-        steps, free = min(steps, self.limit - self.iterations), np.flatnonzero(objective.free)
+        steps, free = (
+            min(steps, self.limit - self.iterations),
+            np.flatnonzero(objective.free & ~np.asarray(held)),
+        )
         if steps <= 0 or not len(free) or not math.isfinite(before):
             return
         # A penalised weight of either sign is the difference of two that are at least 0.
@@ -124,7 +127,7 @@ class Search:
             self.converged = self._newton(Curvature(self.objective, self.point, included))
             moved = before - self.value
             if (
-                (self.converged and moved < 0.02)
+                (self.converged and moved < (1e-6 if self.objective.is_cheap else 0.02))
                 or self.iterations >= self.limit
                 or (attempt > 1 and moved < 1e-9)
             ):

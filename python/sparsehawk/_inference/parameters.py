@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from sparsehawk import _checks, _parts, kernels
-from sparsehawk._checks import Floats, Integers, shown
+from sparsehawk._checks import Floats, Integers
 from sparsehawk._etas import ETAS
 from sparsehawk._graph import Graph
 from sparsehawk._hawkes import Hawkes
@@ -74,7 +74,7 @@ class Layout:
         self._owners: list[Any] = [np.empty(0, np.int64)]
         tied = {
             _checks.choice("shared", name, ("baseline", "weight"))
-            for name in listed_names("shared", shared)
+            for name in _checks.names("shared", shared)
         }
         self.baseline = self._add_baseline("baseline" in tied)
         self.wires = [
@@ -159,7 +159,7 @@ class Layout:
     def mask(self, fixed: Iterable[str]) -> Any:
         """The entries that `fixed` names, whether by argument, by coupling or one by one."""
         mask, single = np.zeros(len(self.given), bool), []
-        for name in listed_names("fixed", fixed):
+        for name in _checks.names("fixed", fixed):
             blocks = [b for b in self.blocks if name in (b.name, b.argument, b.name.split("_")[0])]
             for block in blocks:
                 mask[block.place] = True
@@ -177,6 +177,11 @@ class Layout:
                     f"{min(unknown)!r}{f'. Did you mean {close[0]!r}?' if close else ''}"
                 )
             mask |= names.is_in(single).fill_null(False).to_numpy()
+        tied = self.baseline and not self.baseline.is_array and mask[self.baseline.place].any()
+        if tied and np.ptp(np.asarray(self.model.baseline)):
+            raise ValueError(
+                "fixed must not hold a shared baseline that the model gives by node, got both"
+            )
         return mask
 
     def fields(self, values: Floats) -> dict[str, Any]:
@@ -216,14 +221,3 @@ class Layout:
                     graph=Graph._wrap(new._core, old.graph._labels)
                 )
         return self.model._replace(**fields)
-
-
-def listed_names(argument: str, names: Any) -> list[str]:
-    is_list = isinstance(names, Iterable) and not isinstance(names, str | dict)
-    listed = list(names) if is_list else [names]
-    if not all(isinstance(name, str) for name in listed):
-        raise TypeError(
-            f"{argument} must be names of parameters, whose values the model gives, got "
-            f"{shown(names)}"
-        )
-    return listed

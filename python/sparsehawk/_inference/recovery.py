@@ -15,7 +15,7 @@ from sparsehawk._checks import Seed
 from sparsehawk._errors import ConvergenceWarning
 from sparsehawk._hawkes import Hawkes, require_hawkes
 from sparsehawk._inference.fitting import fit_sample
-from sparsehawk._inference.parameters import Layout, listed_names
+from sparsehawk._inference.parameters import Layout
 from sparsehawk._inference.sample import Sample
 from sparsehawk._progress import Progress
 from sparsehawk._simulation import simulate
@@ -53,8 +53,8 @@ def parameter_recovery(
     A row for each parameter that is not fixed: `name`, `true`, the `mean` of the estimates, their
     `bias` and their standard deviation `spread`, the median reported `std_error`, the `coverage` of
     the reported intervals, and the number of `fits` behind these. An estimate with no standard
-    error covers only if it equals the true value. Runs that have no event or whose fit does not
-    converge are left out, with a `ConvergenceWarning`.
+    error covers only if it equals the true value, and the coverage is null if none has one. Runs
+    that have no event or whose fit does not converge are left out, with a `ConvergenceWarning`.
     """
     from scipy import stats
 
@@ -62,7 +62,7 @@ def parameter_recovery(
     replicates = _checks.integer("replicates", replicates, least=2)
     if not 0 < (level := _checks.number("level", level)) < 1:
         raise ValueError(f"level must be between 0 and 1, got {level}")
-    fixed, shared = listed_names("fixed", fixed), listed_names("shared", shared)
+    fixed, shared = _checks.names("fixed", fixed), _checks.names("shared", shared)
     layout, workers = Layout(model, shared), _checks.threads(threads)
     free = ~layout.mask(fixed)
     seeds = np.random.SeedSequence(None if seed is None else _checks.seed(seed)).spawn(replicates)
@@ -98,6 +98,7 @@ def parameter_recovery(
 
     estimates, errors = np.transpose(results, (2, 0, 1))
     reach = stats.norm.isf((1 - level) / 2) * np.nan_to_num(errors, posinf=np.inf)
+    covered = (np.abs(estimates - layout.given) <= reach).mean(axis=0)
     columns = {
         "name": layout.names(),
         "true": layout.given,
@@ -108,7 +109,9 @@ def parameter_recovery(
         .arr.to_list()
         .list.eval(pl.element().drop_nans())
         .list.median(),
-        "coverage": (np.abs(estimates - layout.given) <= reach).mean(axis=0),
+        "coverage": pl.Series(
+            np.where(np.isnan(errors).all(axis=0), np.nan, covered), nan_to_null=True
+        ),
         "fits": np.full(len(free), len(results)),
     }
     return pl.DataFrame(columns).filter(free)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +14,8 @@ from sparsehawk import _checks, _core, _events, _memory
 from sparsehawk._checks import Integers
 from sparsehawk._events import Events
 from sparsehawk._hawkes import Hawkes, require_hawkes
+
+_WINDOWS = 8
 
 
 @dataclass(frozen=True)
@@ -54,13 +57,43 @@ class Sample:
         """The nodes that have a scored event."""
         return pl.Series(self.events.node[self.scored]).unique().sort().to_numpy()
 
-    def head(self, count: int) -> Sample:
-        """About the first `count` scored events, as a shorter window of every trial."""
-        times = self.events.time[self.scored]
-        end = float(np.partition(times, count)[count]) if len(times) > 2 * count else self.end
-        if end in (self.start, self.end):
+    def excerpt(self, count: int) -> Sample:
+        """About `count` scored events from all over the record, or all if there are not many
+        more."""
+        events, share = self.events, count / max(int(self.scored.sum()), 1)
+        if share > 0.4:
             return self
-        return replace(self, events=self.events.where(self.events.time <= end), end=end)
+        trial, trials = (
+            np.zeros(len(events.time), np.int64) if events.trial is None else events.trial,
+            self.n_trials,
+        )
+        # Some of the trials are taken, and some windows of each, which become trials of their own.
+        chosen = np.unique(
+            np.linspace(0, trials - 1, max(round(share * trials), min(trials, _WINDOWS))).astype(
+                int
+            )
+        )
+        windows = math.ceil(_WINDOWS / len(chosen))
+        length = (self.end - self.start) * min(share * trials / len(chosen), 1) / windows
+        starts = np.linspace(self.start, self.end - length, windows)
+        rows, origins = [], []
+        for first, stop in np.asarray(np.searchsorted(trial, np.c_[chosen, chosen + 1])).tolist():
+            for start in starts:
+                low, high = np.searchsorted(
+                    events.time[first:stop], [start - length / 2, start + length]
+                )
+                rows.append(np.arange(first + low, first + high))
+                origins.append(start)
+        sizes = list(map(len, rows))
+        part = events.where(np.concatenate(rows))
+        numbers = np.arange(len(rows))
+        part = replace(
+            part,
+            time=part.time - np.repeat(origins, sizes),
+            trial=np.repeat(numbers, sizes),
+            trials=pl.Series(numbers),
+        )
+        return Sample(part, 0.0, length) if (part.time >= 0).any() else self
 
     def index(
         self, model: Hawkes, threads: int | None = None, *, reused: bool = False

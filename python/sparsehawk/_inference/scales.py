@@ -53,20 +53,23 @@ class Scales:
         gains = np.exp(alpha * self._marks)
         return float(gains.mean()), float(gains @ self._marks / gains.sum())
 
-    def settled(self) -> Floats:
+    def settled(self, fixed: Any) -> Floats:
         """The values that silence settles, and NaN for the rest.
 
-        A silent source has no effect, and a silent target has no input.
+        A silent source has no effect. A silent target needs no input if its baseline can silence
+        it.
         """
-        layout, values = self.layout, np.full(len(self.layout.given), np.nan)
-        by_node = layout.baseline is not None and layout.baseline.is_array
-        if layout.baseline and by_node and not layout.model.drives:
+        layout, values = self.layout, np.full(len(fixed), np.nan)
+        quiet = np.zeros(len(self.counts), bool)
+        if layout.baseline and layout.baseline.is_array and not layout.model.drives:
+            quiet = (self.counts == 0) & ~fixed[layout.baseline.place]
             silence = _input_for(layout.model.link, np.array(1e-12 / self._duration))
-            values[layout.baseline.place][self.counts == 0] = silence if silence < 0 else 0
+            values[layout.baseline.place][quiet] = min(silence, 0)
         for wires in layout.wires:
-            silent = (self.fired[wires.source] == 0) | (self.counts[wires.target] == 0) & by_node
             if wires.weight.is_array:
-                values[wires.weight.place][silent] = 0
+                values[wires.weight.place][
+                    (self.fired[wires.source] == 0) | quiet[wires.target]
+                ] = 0
         return values
 
     def limits(self) -> tuple[Floats, Floats]:
@@ -146,7 +149,7 @@ class Scales:
         self, wires: Wires, graph: Any, kernel: kernels.Kernel, weights: Floats, precision: Floats
     ) -> Any:
         # The mean square of the input through one edge is rate * peak + rate^2.
-        peak = 1 / (2 * min(_time_scale(kernel), self.span))
+        peak = 1 / (2 * min(time_scale(kernel), self.span))
         fired: Any
         if wires.weight.is_array:
             rate, fired = self._rates[wires.source], np.maximum(self.fired[wires.source], 1)
@@ -160,7 +163,7 @@ class Scales:
         return np.sqrt(1 / information + self._linear * weights / fired)
 
 
-def _time_scale(kernel: kernels.Kernel) -> float:
+def time_scale(kernel: kernels.Kernel) -> float:
     if isinstance(kernel, kernels.Omori | kernels._OmoriLaw):
         return kernel.c * 3 / kernel.p
     return max(kernel._core.mean - kernel.delay, 1e-300)

@@ -55,7 +55,7 @@ def intensity(model: Hawkes, events: Any, times: ArrayLike, *, nodes: Any = None
     It has `label` and `replicate` where they apply.
     """
     require_hawkes(model)
-    given = _times(times)
+    given = _checks.times("times", times)
     end = float(given.max()) if len(given) else 0.0
     sample = Sample.read(model, events, min(end, 0.0), end)
     chosen = _select(model, nodes, sample, given)
@@ -106,7 +106,7 @@ def martingale_residuals(
     where they apply.
     """
     sample = Sample.read(model, events, start, end)
-    given = _times(sample.end if times is None else times)
+    given = _checks.times("times", sample.end if times is None else times)
     if (outside := given[(given < sample.start) | (given > sample.end)]).size:
         raise ValueError(f"times must be within [{start}, {end}], got {outside[0]}")
     chosen = _select(model, nodes, sample, given)
@@ -161,13 +161,6 @@ def parent_probabilities(
     if sample.events.trials is not None:
         columns["replicate"] = sample.events.frame["replicate"].gather(pairs["id"])
     return pairs.with_columns(**columns)
-
-
-def _times(times: ArrayLike) -> Floats:
-    given = _checks.floats("times", [times] if _checks.is_number(times) else times)  # type: ignore[arg-type]
-    if (wrong := given[~np.isfinite(given)]).size:
-        raise ValueError(f"times must be finite, got {wrong[0]}")
-    return given
 
 
 def _select(model: Hawkes, nodes: Any, sample: Sample, times: Floats) -> Selection:

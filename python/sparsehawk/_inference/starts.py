@@ -14,10 +14,12 @@ from sparsehawk import kernels
 from sparsehawk._checks import Floats
 from sparsehawk._inference.objective import Objective
 from sparsehawk._inference.optimiser import Search
-from sparsehawk._inference.parameters import Layout
 
 _TRIAL_STEPS = 10
 _MOST_SCALES = 8
+
+_DECISIVE = 25.0
+"""A gain in log-likelihood that no scale gives by chance."""
 
 _FEW_PARAMETERS = 200
 """With up to so many, the best few trials are followed to their ends before one is picked."""
@@ -29,25 +31,59 @@ def is_costly(kernel: kernels.Kernel) -> bool:
     return cut or isinstance(kernel, kernels.Gamma | kernels.Tabulated)
 
 
-def events_needed(layout: Layout) -> int:
+def find_start(objective: Objective, limit: int) -> Search:
+    """The most promising search. A long record is judged by the least excerpt that shows an
+    effect."""
+    layout, sample = objective.layout, objective.sample
     costly = any(is_costly(coupling.kernel) for coupling in layout.model.couplings)
-    return max(2_000 if costly else 10_000, 10 * len(layout.given))
+    count = max(2_000 if costly else 8_000, 10 * len(layout.given))
+    # An excerpt has a time of its own, which a drive would not follow.
+    timeless = not layout.model.drives and layout.baseline is not None
+    while timeless and (excerpt := sample.excerpt(count)) is not sample:
+        part = objective.on(excerpt)
+        found, count = _best_trial(part, limit), 6 * count
+        if _is_decisive(found):
+            guess = objective.values(
+                objective.coordinates(objective.scales.guess(), normalised=True)
+            )
+            values = np.where(np.isnan(part.settled), part.values(found.point.x), guess)
+            options = [Search(objective, objective.coordinates(values), limit, found.iterations)]
+            if not costly:
+                options.append(Search(objective, objective.coordinates(layout.given), limit))
+            return _refine_widths(min(options, key=lambda search: search.value))
+    return _best_trial(objective, limit)
 
 
-def best_start(objective: Objective, limit: int) -> Search:
-    """The most promising search, from the model's own values or from what the counts suggest."""
+def _is_decisive(search: Search) -> bool:
+    """Whether the weights of every coupling gain far more than chance would let them."""
+    objective = search.objective
+    for wires in objective.layout.wires:
+        held = np.zeros(len(objective.free), bool)
+        held[wires.weight.place] = objective.free[wires.weight.place]
+        if held.any() and not all(
+            objective.fixed[block.place].all() for block in wires.kernel.values()
+        ):
+            without = Search(objective, np.where(held, 0, search.point.x), _TRIAL_STEPS)
+            without.descend(_TRIAL_STEPS, held=held)
+            if without.value - search.value < _DECISIVE + held.sum():
+                return False
+    return True
+
+
+def _best_trial(objective: Objective, limit: int) -> Search:
+    """The best of short searches from the model's own values and from what the counts suggest."""
     layout = objective.layout
     guess = np.where(objective.fixed, layout.given, objective.scales.guess())
 
     def trial(values: Floats, normalised: bool = True) -> Search:
         search = Search(objective, objective.coordinates(values, normalised=normalised), limit)
-        search.descend(_TRIAL_STEPS)
+        search.descend(_TRIAL_STEPS, tolerance=0.1)
         return search
 
     for index in range(len(layout.wires)):
         # The given kernels may be far off, and too slow to try before they are brought in range.
         options = list(_kernel_guesses(objective, index, guess))
-        guess = options[len(options) // 2] if options else guess
+        guess = options[len(options) // 3] if options else guess
     trials = [trial(guess)]
     for index in range(len(layout.wires)):
         trials += [
@@ -61,10 +97,10 @@ def best_start(objective: Objective, limit: int) -> Search:
     trials.append(trial(layout.given, normalised=False))
 
     trials.sort(key=lambda search: search.value)
-    if objective.free.sum() <= _FEW_PARAMETERS:
-        for search in trials[:3]:
-            search.approach(0.1)
-    return min(trials, key=lambda search: search.value)
+    finalists = trials[: 3 if objective.free.sum() <= _FEW_PARAMETERS else 1]
+    for search in finalists:
+        search.approach(0.1)
+    return min(map(_refine_widths, finalists), key=lambda search: search.value)
 
 
 def _kernel_guesses(objective: Objective, index: int, values: Floats) -> Iterator[Floats]:
@@ -79,9 +115,16 @@ def _kernel_guesses(objective: Objective, index: int, values: Floats) -> Iterato
     elif free:
         longest = min(scales.span / 10, 20 * scales.gap if is_costly(kernel) else math.inf)
         ratio = max(longest / scales.short_gap, 1.0) if {"rate", "c", "width"} & set(free) else 1.0
-        count = min(math.ceil(math.log(ratio, 6)) + 1, _MOST_SCALES)
-        for scale in np.geomspace(longest / ratio, longest, count):
-            shape = 2.0 if "shape" in free else getattr(kernel, "shape", 1.0)
+        # A kernel with sharp edges matches only a narrow range of scales.
+        count = min(
+            math.ceil(math.log(ratio, 2 if "width" in free else 6)) + 1,
+            _MOST_SCALES * (3 if "width" in free else 1),
+        )
+        shape = 2.0 if "shape" in free else getattr(kernel, "shape", 1.0)
+        options = [(shape, scale) for scale in np.geomspace(longest / ratio, longest, count)]
+        if "shape" in free and "rate" in free:
+            options += [(30.0, longest / 1.7**step) for step in range(10)]
+        for shape, scale in options:
             chosen = {"shape": shape, "rate": shape / scale, "c": scale, "p": 1.3, "width": scale}
             guess = values.copy()
             for name, block in free.items():
@@ -89,11 +132,11 @@ def _kernel_guesses(objective: Objective, index: int, values: Floats) -> Iterato
             yield guess
 
 
-def refine_widths(search: Search) -> Search:
+def _refine_widths(search: Search) -> Search:
     """The best search on ever finer grids of the widths of boxes, which have no gradient."""
     objective = search.objective
     entries = np.flatnonzero(objective.searched)
-    spacing, finest = 0.5, 0.1 * objective.sigma(search.point.x)[entries].min(initial=math.inf) ** 2
+    spacing, finest = 0.2, 0.1 * objective.sigma(search.point.x)[entries].min(initial=math.inf) ** 2
     while spacing > finest and search.iterations < search.limit:
         for entry in entries:
             options = [search]

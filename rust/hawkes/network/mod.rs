@@ -216,7 +216,7 @@ impl<S: Steps> Process for Network<S> {
     }
 
     #[inline(always)]
-    fn envelope(&mut self, index: usize, now: f64) -> impl Iterator<Item = Piece> {
+    fn envelope(&mut self, index: usize, now: f64) -> Result<impl Iterator<Item = Piece>> {
         let (link, recovery) =
             (self.setup.model.response.link, self.setup.recovery(self.nodes[index].last_fired));
         let node = &mut self.nodes[index];
@@ -249,10 +249,10 @@ impl<S: Steps> Process for Network<S> {
             (f64::INFINITY, 0.0)
         };
         let smooth = smooth.value + rise;
-        pieces(node.inputs.level, &node.inputs.steps, horizon).map(move |piece| Piece {
+        Ok(pieces(node.inputs.level, &node.inputs.steps, horizon).map(move |piece| Piece {
             rate: at_most_overflow(link.apply(smooth + piece.rate)),
             ..piece
-        })
+        }))
     }
 
     #[inline]

@@ -181,8 +181,7 @@ impl Engine for Linear {
             .max(self.stretch)
             .min(most)
             .max(0.0);
-        let horizon = if goal.last { goal.until } else { f64::INFINITY };
-        if self.grow(&span, horizon, capacity)? {
+        if self.grow(&span, goal.end, capacity)? {
             let drawn: usize =
                 self.lanes.iter().map(|lane| lane.events.len() + lane.later.len() / 4).sum();
             self.commit(&span, events)?;

@@ -1,0 +1,206 @@
+"""The commands and their options."""
+
+import argparse
+import difflib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from sparsehawk import _core
+from sparsehawk._cli import commands
+
+_KEYWORDS = {
+    **{
+        name: "--" + name.replace("_", "-")
+        for name in (
+            "max_events",
+            "max_iterations",
+            "day_first",
+            "overwrite",
+            "unit",
+            "origin",
+            "replicates",
+        )
+    },
+    **{name: f"--{name}-column" for name in ("time", "node", "mark")},
+}
+
+
+def in_flags(message: str) -> str:
+    """A message of the library, with a note on the flags that stand for the arguments it names."""
+    named = [
+        flag for name, flag in _KEYWORDS.items() if re.search(rf"\b{name}=|pass {name}\b", message)
+    ]
+    if "Simulation(model).write" in message:
+        named.append("--output DIRECTORY/")
+    return message + (f" (On the command line: {', '.join(named)})" if named else "")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        flags = list(self._option_string_actions)
+        for flag in (word.split("=")[0] for word in args or [] if word.startswith("--")):
+            if self._subparsers is None and flag not in (*flags, "--"):
+                close = difflib.get_close_matches(flag, flags, n=1)
+                self.error(
+                    f"unknown option {flag}" + (f". Did you mean {close[0]}?" if close else "")
+                )
+        return super().parse_known_args(args, namespace)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"sparsehawk: error: {message} (see {self.prog} --help)\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    main = _Parser(prog="sparsehawk", description="Simulate, fit and forecast point processes.")
+    main.add_argument("--version", action="version", version=f"sparsehawk {_core.VERSION}")
+    choices = main.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(run: Callable[[Any], Any]) -> Callable[..., Any]:
+        own = choices.add_parser(run.__name__, help=run.__doc__, description=run.__doc__)
+        own.set_defaults(run=run)
+        own.add_argument("model", type=Path, metavar="MODEL", help="a TOML, SBML or saved model")
+        return own.add_argument
+
+    add = command(commands.simulate)
+    add("--end", type=float, required=True, metavar="T", help="the end of the run")
+    add("--start", type=float, default=0.0, metavar="T", help="its start (default: 0)")
+    add("--burn-in", type=float, default=0.0, metavar="T", help="a time to simulate before that")
+    add("--replicates", type=_count, metavar="N", help="the number of independent runs")
+    add("--no-ancestry", action="store_true", help="leave out the column parent")
+    add(
+        "--every",
+        type=float,
+        metavar="T",
+        help="give the state of a jump process this often, not its events",
+    )
+    _running(add)
+    _output(
+        add,
+        "a .parquet or .csv file, or a DIRECTORY/ for a run of any size (default: CSV on standard "
+        "output)",
+        "a raster",
+    )
+
+    add = command(commands.fit)
+    _scoring(add)
+    add(
+        "--fixed", action="extend", nargs="+", default=[], metavar="NAME", help="parameters to hold"
+    )
+    add(
+        "--shared",
+        action="extend",
+        nargs="+",
+        default=[],
+        choices=("baseline", "weight"),
+        help="fit one for all nodes or edges",
+    )
+    add("--penalty", type=float, default=0.0, help="on the absolute weights (default: 0)")
+    add("--max-iterations", type=_count, default=2000, metavar="N", help="the most steps to take")
+    add("--save", type=Path, metavar="FILE", help="where to save the fitted model")
+    _output(add, "a .parquet or .csv file for the parameters", "a Q-Q plot")
+
+    add = command(commands.check)
+    _scoring(add)
+    _output(add, "a .parquet or .csv file for the tests", "a Q-Q plot")
+
+    add = command(commands.forecast)
+    _events(add)
+    add("--end", type=float, required=True, metavar="T", help="the end of the forecast")
+    add("--start", type=float, metavar="T", help="its start (default: the last event)")
+    add(
+        "--paths",
+        type=_count,
+        default=10_000,
+        metavar="N",
+        help="the number of futures (default: 10000)",
+    )
+    add(
+        "--above",
+        type=float,
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="MARK",
+        help="give the probability of such a mark",
+    )
+    _running(add)
+    _output(add, "a .parquet or .csv file for the counts of each path", "the forecast")
+
+    add = command(commands.info)
+    add(
+        "--end",
+        type=float,
+        default=1.0,
+        metavar="T",
+        help="the length of the run to reckon with (default: 1)",
+    )
+    return main
+
+
+def _count(text: str) -> int:
+    try:
+        number = float(text)
+    except ValueError:
+        number = 0.5
+    if not number.is_integer():
+        raise argparse.ArgumentTypeError(f"must be a whole number, got {text!r}")
+    return int(number)
+
+
+def _running(add: Callable[..., Any]) -> None:
+    add("--seed", type=int, metavar="S", help="by default a fresh one, which is reported")
+    add("--method", default="auto", help="the method of simulation (default: auto)")
+    add("--max-events", type=_count, metavar="N", help="stop each run after so many events")
+    add("--threads", type=_count, metavar="N", help="the most threads to use (default: all cores)")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a bar (default: on a terminal)",
+    )
+
+
+def _output(add: Callable[..., Any], what: str, picture: str) -> None:
+    add("--output", "-o", metavar="FILE", help=what)
+    add("--plot", type=Path, metavar="FILE", help=f"a .png, .pdf or .svg file for {picture}")
+    add("--overwrite", action="store_true", help="replace files that exist")
+
+
+def _events(add: Callable[..., Any]) -> None:
+    add("events", type=Path, metavar="EVENTS", help="delimited text or Parquet")
+    for name in ("time", "node", "mark"):
+        add(
+            f"--{name}-column",
+            metavar="NAME",
+            help=f"the column of {name}s, if its name is unusual",
+        )
+    add("--unit", help='the unit that dates become, such as "s" or "d"')
+    add("--origin", metavar="DATE", help="the date that is time 0")
+    add("--day-first", action=argparse.BooleanOptionalAction, help="whether 01/02 is in February")
+
+
+def _scoring(add: Callable[..., Any]) -> None:
+    _events(add)
+    add(
+        "--end",
+        type=float,
+        metavar="T",
+        help="the end of the observation (default: the last event)",
+    )
+    add(
+        "--start",
+        type=float,
+        default=0.0,
+        metavar="T",
+        help="earlier events are not scored (default: 0)",
+    )
+    add(
+        "--replicates",
+        type=_count,
+        metavar="N",
+        help="the number of trials, if some have no events",
+    )

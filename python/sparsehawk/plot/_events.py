@@ -1,0 +1,146 @@
+"""Pictures of events alone."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from sparsehawk import _checks, _counting, _events, _frames
+from sparsehawk._checks import Floats
+from sparsehawk.plot import _axes
+
+_MOST_MARKERS = 50_000
+_COLUMNS, _ROWS = 400, 150
+
+
+def _window(times: Floats, start: float | None, end: float | None) -> tuple[float, float]:
+    first = (
+        float(times.min() if len(times) else 0) if start is None else _checks.finite("start", start)
+    )
+    last = float(times.max(initial=first)) if end is None else _checks.finite("end", end)
+    if last < first or (last == first and end is not None):
+        raise ValueError(f"end must be after start, {first}, got {last}")
+    return first, last if last > first else first + 1
+
+
+def _bins(values: Any, first: float, last: float, count: int) -> Any:
+    return np.minimum(((values - first) * (count / (last - first))).astype(np.int64), count - 1)
+
+
+def raster(
+    events: Any, *, start: float | None = None, end: float | None = None, ax: Any = None
+) -> Any:
+    """A tick for each event, by time and node. Beyond 50,000 events it shows their density.
+
+    One node's replicates take the place of nodes, and so do its marks if it has one record.
+    """
+    given, n_nodes, labels = _events.read_alone(events)
+    start, end = _window(given.time, start, end)
+    given = given.where((given.time >= start) & (given.time <= end))
+    trials = 1 if given.trials is None else len(given.trials)
+    marked = n_nodes == 1 and trials <= 1 and len(given.mark) > 0
+    by_trial = n_nodes == 1 and trials > 1 and given.trial is not None
+    heights: Any = given.mark if marked else given.trial if by_trial else given.node
+    ax = _axes.axes(ax, "time", "mark" if marked else "replicate" if by_trial else "node")
+    rows = trials if by_trial else n_nodes
+    low, high = (heights.min() - 0.1, heights.max() + 0.1) if marked else (-0.5, rows - 0.5)
+
+    if len(heights) > _MOST_MARKERS:
+        # Each row of the image holds equally many nodes, or it would be striped.
+        per_row = 1 if marked else -(-rows // _ROWS)
+        count = _ROWS if marked else -(-rows // per_row)
+        top = high if marked else low + count * per_row
+        cells = _bins(heights, low, top, count) * _COLUMNS + _bins(given.time, start, end, _COLUMNS)
+        counts = np.bincount(cells, minlength=count * _COLUMNS).reshape(count, _COLUMNS)
+        _axes.density(ax, counts, (start, end, low, top), "events per bin")
+    else:
+        size = 3 if marked else np.clip(200 / rows, 1.5, 20)
+        ax.plot(
+            given.time,
+            heights,
+            "o" if marked else "|",
+            color="black",
+            markersize=size,
+            markeredgewidth=0.6,
+            fillstyle="none",
+        )
+    ax.set(xlim=(start, end), ylim=(low, high))
+    if not marked:
+        _axes.node_ticks(ax.yaxis, rows, None if by_trial else labels)
+    return ax
+
+
+def rates(
+    events: Any,
+    bin_width: float | None = None,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    groups: Any = None,
+    nodes: Any = None,
+    ax: Any = None,
+) -> Any:
+    """The rate of events over time, averaged over replicates.
+
+    Parameters
+    ----------
+    bin_width
+        By default it suits the number of events.
+    groups
+        As in `Simulation.count`. With them or `nodes`, the rate is that of an average node.
+    nodes
+        The number of nodes, their labels, or the model, if the highest nodes may be silent.
+    """
+    given, n_nodes, labels = _events.read_alone(events, nodes)
+    start, end = _window(given.time, start, end)
+    inside = given.where((given.time >= start) & (given.time <= end))
+    width = (
+        (end - start) / np.clip(round(len(inside.time) ** 0.5 / 2), 1, _COLUMNS)
+        if bin_width is None
+        else _checks.positive("bin_width", bin_width)
+    )
+    if (end - start) / width > 1e6:
+        raise ValueError(f"bin_width must give at most a million bins, got {width}")
+    edges = np.r_[start + width * np.arange(np.ceil((end - start) / width - 1e-9)), end]
+    averaged = groups is not None or nodes is not None
+    ax = _axes.axes(ax, "time", "rate per node" if averaged else "total rate")
+    sets, lines = _counting.Groups(groups, n_nodes, labels), []
+    for times, size in zip(sets.split(inside.node, inside.time), sets.sizes, strict=True):
+        exposure = np.diff(edges) * len(given.ends) * (max(size, 1) if averaged else 1)
+        lines.append(ax.stairs(np.histogram(times, edges)[0] / exposure, edges, baseline=None))
+    if groups is not None:
+        _axes.legend(
+            ax,
+            lines[: _axes.MOST_LINES],
+            [_axes.text(name) for name in sets.names[: _axes.MOST_LINES]],
+        )
+    ax.set_xlim(start, end)
+    ax.set_ylim(bottom=0)
+    return ax
+
+
+def trajectory(states: Any, *, variables: Any = None, ax: Any = None) -> Any:
+    """The `variables` of a result of `sparsehawk.trajectory`; by default the first ten.
+
+    Replicates are shown by their mean, in a band that holds 90% of them.
+    """
+    frame = _frames.as_polars("states", states)
+    others = [name for name in frame.columns if name not in ("time", "replicate")]
+    names = (
+        others[: _axes.MOST_LINES] if variables is None else _checks.names("variables", variables)
+    )
+    _frames.require_columns("states", frame, "time", *names)
+    ax, lines = _axes.axes(ax, "time", _axes.text(names[0]) if len(names) == 1 else "value"), []
+    for name in names:
+        value = pl.col(name)
+        summary = frame.group_by("time").agg(
+            mean=value.mean(), low=value.quantile(0.05), high=value.quantile(0.95)
+        )
+        time, mean, low, high = summary.sort("time").to_numpy().T
+        lines += ax.plot(time, mean, linewidth=1)
+        if len(summary) < len(frame):
+            ax.fill_between(time, low, high, color=lines[-1].get_color(), alpha=0.2, linewidth=0)
+    if len(names) > 1:
+        _axes.legend(ax, lines, [_axes.text(name) for name in names])
+    ax.margins(x=0)
+    return ax

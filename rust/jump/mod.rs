@@ -1,0 +1,22 @@
+//! General jump processes: a state that jumps at rates given by expressions, and flows in between.
+
+mod description;
+mod flow;
+mod function;
+mod interval;
+mod model;
+mod program;
+mod solver;
+mod state;
+mod thinning;
+mod window;
+
+pub use description::{Description, Effect, Expression, Formula, Jump, Token, Trigger};
+pub use function::Function;
+pub(crate) use interval::Interval;
+pub use model::JumpProcess;
+pub(crate) use solver::{Path, Solver};
+pub(crate) use state::State;
+pub use state::first_rates;
+pub(crate) use thinning::Thinning;
+pub(crate) use window::EARLIEST;

@@ -1,0 +1,260 @@
+//! A jump process as a [`Process`]: rates under bounds, and flows that are solved a step ahead.
+
+use super::state::ROUNDING;
+use super::window::Window;
+use super::{Interval, Path, Solver, State};
+use crate::clock::resolution;
+use crate::error::{Error, Result};
+use crate::piecewise::{Candidate, Piece};
+use crate::process::{Affected, Fired, Process};
+use crate::random::Stream;
+use crate::state::{Reader, Table, Writer, row};
+
+const BOUNDS: Table<3> = Table("bounds", ["jump", "lower", "window"]);
+const STEP: Table<3> = Table("step", ["start", "end", "length"]);
+
+/// The step of the flows that holds the present. There is none while the path is empty.
+#[derive(Default)]
+struct Step {
+    path: Path,
+    start: f64,
+    end: f64,
+    length: f64,
+}
+
+impl Step {
+    #[inline]
+    fn share(&self, time: f64) -> f64 {
+        ((time - self.start) / self.length).min(1.0)
+    }
+}
+
+pub(crate) struct Thinning {
+    state: State,
+    solver: Solver,
+    step: Step,
+    /// For each jump, the lower bound that goes with its envelope, and the next window to try.
+    bounds: Vec<(f64, f64)>,
+    /// The jumps whose envelopes end with the step.
+    riding: Vec<usize>,
+}
+
+impl Thinning {
+    pub fn new(state: State) -> Self {
+        let channels = &state.model.channels;
+        let riding = (0..channels.len()).filter(|&jump| channels[jump].flowing).collect();
+        Self {
+            bounds: vec![(0.0, 1.0); channels.len()],
+            riding,
+            solver: Solver::default(),
+            step: Step::default(),
+            state,
+        }
+    }
+
+    #[inline]
+    fn seek(&mut self, time: f64) {
+        if self.step.path.is_empty() {
+            return self.state.set_time(time);
+        }
+        let share = self.step.share(time);
+        self.state.set_flows(time, |flow| self.step.path.at(flow, share));
+    }
+
+    /// Solves the flows a step on from `step.end`, where the state is.
+    fn take_step(&mut self) -> Result<()> {
+        let Self { state, solver, step, .. } = self;
+        let (now, (start, absolute)) = (step.end, state.flow_values());
+        state.set_time(now);
+        let (lengths, relative) =
+            (state.step_lengths(now, 8.0 * solver.step), state.relative_tolerance());
+        let derivative = |distance: f64, values: &[f64], slopes: &mut [f64]| {
+            state.set_flows(now + distance, |flow| values[flow]);
+            state.slopes(slopes);
+        };
+        let length =
+            solver.step(derivative, &start, lengths, (relative, &absolute), &mut step.path);
+        state.set_flows(now, |flow| start[flow]);
+        let Some(length) = length else {
+            step.path.clear();
+            return Err(state.stuck());
+        };
+        let end = if length >= state.next_corner - now { state.next_corner } else { now + length };
+        (step.start, step.end, step.length) = (now, end, length);
+        Ok(())
+    }
+
+    /// Names the jumps that triggers and corners have affected, and sets the flows off anew from
+    /// `time` if they are `deflected` or may be.
+    fn follow_up(&mut self, time: f64, deflected: bool, affected: &mut Affected) {
+        if self.state.n_flows() > 0 && (deflected || !self.state.touched.is_empty()) {
+            self.step.path.clear();
+            self.step.end = time;
+            affected.stale.extend(&self.riding);
+        }
+        for slot in self.state.touched.drain(..) {
+            affected.stale.extend(self.state.model.readers(slot).iter().map(|&jump| jump as usize));
+        }
+    }
+
+    fn awaits_step(&self) -> bool {
+        self.state.n_flows() > 0 && self.step.path.is_empty()
+    }
+}
+
+impl Process for Thinning {
+    const SINGLE_PIECE: bool = true;
+
+    fn n_nodes(&self) -> usize {
+        self.bounds.len()
+    }
+
+    fn prepare(&mut self) -> Result<bool> {
+        Ok(true)
+    }
+
+    #[inline]
+    fn envelope(&mut self, jump: usize, now: f64) -> Result<impl Iterator<Item = Piece>> {
+        let channel = &self.state.model.channels[jump];
+        let (timed, flowing) = (channel.timed, channel.flowing);
+        if !timed && !flowing {
+            self.state.set_time(now);
+            self.bounds[jump].0 = self.state.rate(jump)?;
+            return Ok(std::iter::once(Piece { rate: self.bounds[jump].0, until: f64::INFINITY }));
+        }
+        if flowing && self.awaits_step() {
+            // The step is the next change, and makes this jump stale again.
+            return Ok(std::iter::once(Piece { rate: 0.0, until: f64::INFINITY }));
+        }
+        self.seek(now);
+        let (step, (lower, length)) = (&self.step, &mut self.bounds[jump]);
+        let widen = |state: &mut State, from: f64, to: f64| {
+            if flowing {
+                state.widen_flows(jump, &step.path, step.share(from), step.share(to));
+            }
+        };
+        let limit = if flowing { step.end } else { f64::INFINITY };
+        let Window { bounds, until } = self.state.window(jump, now, limit, length, widen)?;
+        *lower = bounds.low;
+        Ok(std::iter::once(Piece { rate: bounds.high, until }))
+    }
+
+    #[inline]
+    fn accept(
+        &mut self,
+        jump: usize,
+        Candidate { time, bound }: Candidate,
+        stream: &mut Stream,
+    ) -> Result<bool> {
+        let (low, channel) = (self.bounds[jump].0, &self.state.model.channels[jump]);
+        if !channel.timed && !channel.flowing {
+            return Ok(true);
+        }
+        // Below the lower bound the rate is not needed. One that was given is still spot-checked.
+        let height = stream.uniform() * bound;
+        if height < low && (channel.lower.is_none() || height > low / 8.0) {
+            return Ok(true);
+        }
+        let low = if channel.lower.is_some() { low } else { 0.0 };
+        self.seek(time);
+        let rate = self.state.rate(jump)?;
+        self.state.check_bounds(
+            jump,
+            rate,
+            Interval { low, high: bound + ROUNDING * self.state.model.tolerances.1 },
+        )?;
+        if height >= rate && bound * resolution(time) > 1e-2 {
+            let needed_by = format!(
+                "a bound of {bound:.3e} on the rate of {}",
+                self.state.model.channels[jump].name
+            );
+            return Err(Error::Resolution {
+                time: self.state.time(),
+                resolution: resolution(time),
+                needed_by,
+            });
+        }
+        Ok(height < rate)
+    }
+
+    #[inline]
+    fn fire(
+        &mut self,
+        jump: usize,
+        time: f64,
+        _: i64,
+        affected: &mut Affected,
+        stream: &mut Stream,
+    ) -> Result<Fired> {
+        self.seek(time);
+        let mark = self.state.fire(jump, stream)?;
+        let channel = &self.state.model.channels[jump];
+        // The method renews the jump itself, and a change of course renews all that ride on it.
+        let renewed = |&&other: &&u32| {
+            other as usize == jump
+                || channel.deflects && self.state.model.channels[other as usize].flowing
+        };
+        affected.stale.extend(
+            channel.dependents.iter().filter(|other| !renewed(other)).map(|&other| other as usize),
+        );
+        self.follow_up(time, channel.deflects, affected);
+        Ok(Fired { parent: None, mark })
+    }
+
+    #[inline]
+    fn next_change(&self) -> f64 {
+        if self.state.n_flows() > 0 {
+            self.step.end.min(self.state.next_corner)
+        } else {
+            self.state.next_corner
+        }
+    }
+
+    fn change(&mut self, affected: &mut Affected, stream: &mut Stream) -> Result<()> {
+        let time = self.next_change();
+        self.seek(time);
+        if time == self.state.next_corner {
+            self.state.turn_corner(stream)?;
+            self.follow_up(time, false, affected);
+        } else {
+            self.take_step()?;
+            affected.stale.extend(&self.riding);
+        }
+        Ok(())
+    }
+
+    fn observe(&mut self, time: f64, values: &mut Vec<f64>) {
+        self.seek(time);
+        self.state.observe(values);
+    }
+
+    fn save(&self, writer: &mut Writer) {
+        self.state.save(writer);
+        writer.put(&BOUNDS, self.bounds.iter().enumerate().map(|(jump, b)| row![jump, b.0, b.1]));
+        if self.state.n_flows() > 0 {
+            writer.put(&STEP, [row![self.step.start, self.step.end, self.step.length]]);
+            self.step.path.save(writer);
+            self.solver.save(writer);
+        }
+    }
+
+    fn load(&mut self, reader: &mut Reader, now: f64) -> Result<()> {
+        self.state.load(reader, now)?;
+        for [jump, lower, window] in reader.rows(&BOUNDS)? {
+            let jump = jump.index(self.bounds.len())?;
+            self.bounds[jump] = (lower.float()?, window.float()?);
+        }
+        if self.state.n_flows() > 0 {
+            let ([start, end, length], path) =
+                (reader.only(&STEP)?, Path::load(reader, self.state.n_flows())?);
+            self.step = Step {
+                path,
+                start: start.float()?,
+                end: end.time_from(now)?,
+                length: length.float()?,
+            };
+            self.solver = Solver::load(reader)?;
+        }
+        Ok(())
+    }
+}
