@@ -53,9 +53,13 @@ aigner: .venv/built
 
 bench: .venv/built .venv/peers
 	$(BIN)/python benches/workloads.py $(ONLY)
+ifndef ONLY
+	$(BIN)/python benches/methods.py
+endif
 
 scaling: .venv/built
 	$(BIN)/python benches/scaling.py
+	$(BIN)/python benches/growth.py
 
 clean:
 	rm -rf .venv target dist site python/sparsehawk/_core*.so

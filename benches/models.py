@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 BOX = sh.kernels.Box(0.02)
 
 
-def paper() -> sh.Hawkes:
-    return sh.Hawkes(sh.graphs.erdos_renyi(5000, 4 / 4999, seed=1), BOX, weight=0.1, baseline=6)
+def paper(n: int = 5000) -> sh.Hawkes:
+    return sh.Hawkes(sh.graphs.erdos_renyi(n, 4 / (n - 1), seed=1), BOX, weight=0.1, baseline=6)
 
 
 def compound_matrix() -> NDArray[np.float64]:

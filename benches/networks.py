@@ -11,6 +11,8 @@ class Network(NamedTuple):
     state: dict[str, int]
     reactions: list[tuple[str, float]]
     end: float
+    runs: int = 1
+    """How many are timed together."""
 
     def process(self) -> sh.JumpProcess:
         return sh.JumpProcess(self.state, [sh.Reaction(*each) for each in self.reactions])
@@ -52,7 +54,7 @@ def gene_i() -> Network:
         ("P ->", decay / 5),
     ]
     return Network(
-        {"D": 1, "M": 0, "P": 0, "R": 0}, reactions + _both_ways("D + P", "R", 0.025, 1), 1000
+        {"D": 1, "M": 0, "P": 0, "R": 0}, reactions + _both_ways("D + P", "R", 0.025, 1), 1000, 200
     )
 
 

@@ -2,7 +2,6 @@
 
 import functools
 import os
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -71,8 +70,7 @@ def hawkes_rs_fit(seed: int) -> Job:
     return lambda: univariate.fit(times, 250_000.0) and len(times)
 
 
-def rebop_run(network: Network, sparse: bool, seed: int) -> Callable[[], Any]:
-    """One run that returns the final counts."""
+def rebop_system(network: Network) -> Any:
     import rebop
 
     system = rebop.Gillespie()
@@ -80,7 +78,15 @@ def rebop_run(network: Network, sparse: bool, seed: int) -> Callable[[], Any]:
         left, right = (side.replace("+", " ").split() for side in equation.split("->"))
         # rebop leaves the 1/2 out of the number of pairs.
         system.add_reaction(constant / (2 if len(set(left)) < len(left) else 1), left, right)
-    return lambda: system.run(network.state, network.end, 1, rng=seed, sparse=sparse).isel(time=-1)
+    return system
+
+
+def rebop_runs(network: Network, seed: int) -> Job:
+    """Runs that keep only the final counts, in its faster, sparse form. It counts runs."""
+    system, seeds = rebop_system(network), range(seed * network.runs, (seed + 1) * network.runs)
+    return lambda: len(
+        [system.run(network.state, network.end, 1, rng=each, sparse=True) for each in seeds]
+    )
 
 
 @functools.cache

@@ -8,6 +8,7 @@ from typing import Any
 import models
 import peers
 import sparsehawk as sh
+from networks import NETWORKS, Network
 from timing import Contender, Job, Result, alone, side_by_side
 
 Row = tuple[str, str, str, str, str]
@@ -54,8 +55,8 @@ def memory(name: str, contender: Contender, target: str, bytes_per_event: int = 
 def million() -> Iterator[Row]:
     both, one = (simulating(models.million, 10, threads=threads) for threads in (None, 1))
     floor, ours, single = side_by_side(7, peers.floor, both, one)
-    yield slower("million", ours, "floor", floor, "at most 3x")
-    yield slower("million, one thread", single, "floor", floor)
+    yield slower("million", ours, "floor", floor, "at most 1.5x")
+    yield faster("million", ours, "one thread", single, "at least 1.6x")
     yield memory("million", both, "at most 200 MB", bytes_per_event=32)
 
 
@@ -64,7 +65,7 @@ def paper() -> Iterator[Row]:
         simulating(models.paper, 10, method="local-graph", queue=q) for q in ("auto", "btree")
     )
     floor, *ours = side_by_side(7, peers.floor, local, btree, simulating(models.paper, 10))
-    yield slower("paper, local graph", ours[0], "floor", floor, "at most 35x")
+    yield slower("paper, local graph", ours[0], "floor", floor, "at most 20x")
     yield slower('paper, `queue="btree"`', ours[1], "floor", floor)
     yield slower("paper", ours[2], "floor", floor)
 
@@ -81,9 +82,9 @@ def compound() -> Iterator[Row]:
         15, peers.tick_compound, peers.hawkes_rs_compound, *contenders
     )
     ours, local = (result._replace(events=result.events / 20) for result in (ours, local))
-    yield faster("compound", ours, "tick", tick, "at least 300x")
+    yield faster("compound", ours, "tick", tick, "at least 1,000x")
     yield faster("compound", ours, "hawkes-rs", rust)
-    yield faster("compound, local graph", local, "tick", tick)
+    yield faster("compound, local graph", local, "tick", tick, "at least 100x")
 
 
 def single() -> Iterator[Row]:
@@ -130,20 +131,55 @@ def likelihood() -> Iterator[Row]:
         )
 
 
+def reacting(network: Network, method: str, seed: int) -> Job:
+    """Jobs on reaction networks count runs, as neither side returns its events."""
+    process, runs = network.process(), network.runs
+    return lambda: len(
+        sh.trajectory(process, network.end, seed=seed, method=method, replicates=runs, threads=1)
+    )
+
+
+def per_run(result: Result) -> str:
+    return (
+        f"{1000 * result.seconds_per_event:.3g} ms"
+        if result.seconds_per_event < 1
+        else f"{result.seconds_per_event:.3g} s"
+    )
+
+
+def reactions() -> Iterator[Row]:
+    targets = {"diffusion": "at least 30x", "multi-state": "at least 2x", "gene II": "at least 2x"}
+    for name, target in targets.items():
+        contenders = (
+            partial(peers.rebop_runs, NETWORKS[name]),
+            partial(reacting, NETWORKS[name], "auto"),
+        )
+        rebop, ours = side_by_side(1 if name == "diffusion" else 7, *contenders, warm=False)
+        row = faster(name, ours, "rebop", rebop, target)
+        yield name, f"{per_run(ours)} a run", f"rebop, {per_run(rebop)}", *row[3:]
+
+
 def balanced() -> Iterator[Row]:
     contender = simulating(partial(models.balanced, 10**4), 1)
     nest, ours = side_by_side(3, peers.nest_balanced, contender, warm=False)
-    yield faster("balanced", ours, "NEST", nest, "at least 15x")
+    yield faster("balanced", ours, "NEST", nest, "at least 30x")
 
 
 def balanced_million() -> Iterator[Row]:
     contender = simulating(partial(models.balanced, 10**6), 1)
+    small, large = side_by_side(
+        1,
+        simulating(partial(models.balanced, 10**4), 1),
+        simulating(partial(models.balanced, 10**6), 0.2),
+    )
+    yield slower("balanced at 10^6 neurons", large, "at 10^4", small, "at most 4x")
     yield memory("balanced at 10^6 neurons", contender, "under 1,000 MB")
 
 
 def rat() -> Iterator[Row]:
     contender = partial(counting, models.rat, 1)
-    reference, ours = side_by_side(3, simulating(models.million, 10), contender)
+    floor, reference, ours = side_by_side(3, peers.floor, simulating(models.million, 10), contender)
+    yield slower("rat, counted", ours, "floor", floor, "at most 2x")
     yield slower("rat, counted", ours, "million", reference, "at most 2x")
     yield memory("rat", contender, "under 400 MB")
 
@@ -166,6 +202,7 @@ WORKLOADS = {
         fit,
         etas,
         likelihood,
+        reactions,
     )
 }
 

@@ -11,18 +11,26 @@ use sparsehawk::{NO_PARENT, Result};
 
 fn main() -> Result<()> {
     let graph = Arc::new(Graph::Random(Random::fixed_outdegree(&Population::whole(1000), 10, 1)?));
-    let model = |weight| Hawkes::new(1000, Baseline::Uniform(1.0))?.couple(graph.clone(), Kernel::exponential(50.0, 0.0)?, weight);
+    let model = |weight| {
+        Hawkes::new(1000, Baseline::Uniform(1.0))?.couple(
+            graph.clone(),
+            Kernel::exponential(50.0, 0.0)?,
+            weight,
+        )
+    };
 
     let events = simulate(model(0.05)?, 10.0, Options { seed: 42, ..Options::default() })?;
     let triggered = events.parent.iter().filter(|&&parent| parent != NO_PARENT).count();
     println!("{} events, of which {triggered} were triggered", events.len());
 
     let trials = vec![events.len()];
-    let sample = Sample { time: events.time, node: events.node, trials, end: 10.0, ..Sample::default() };
+    let sample =
+        Sample { time: events.time, node: events.node, trials, end: 10.0, ..Sample::default() };
     let never_interrupt = &|| Ok(());
     let observed = Observed::new(&model(0.05)?, sample, 1, f64::INFINITY, never_interrupt)?;
     for weight in [0.03, 0.05, 0.07] {
-        let likelihood = Scorer::new(&model(weight)?, &observed)?.likelihood(false, 0.0, never_interrupt)?;
+        let likelihood =
+            Scorer::new(&model(weight)?, &observed)?.likelihood(false, 0.0, never_interrupt)?;
         println!("weight {weight}: log-likelihood {:.1}", likelihood.value);
     }
     Ok(())

@@ -36,6 +36,7 @@ pub mod rate;
 pub mod scheduler;
 pub mod simulate;
 pub mod state;
+mod threads;
 mod vectors;
 
 pub use error::{Error, Result};

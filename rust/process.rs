@@ -42,6 +42,12 @@ pub(crate) trait Process: Send {
     /// affected or the pieces run out.
     fn envelope(&mut self, node: usize, now: f64) -> Result<impl Iterator<Item = Piece>>;
 
+    /// The first point after `now` of any part of the intensity that the envelope leaves out,
+    /// because it can be drawn exactly. Only a process that reports additions has such a part.
+    fn exact_point(&mut self, _node: usize, _now: f64, _stream: &mut Stream) -> Candidate {
+        Candidate::NEVER
+    }
+
     /// Whether a point of the envelope is an event: true with probability intensity / bound.
     fn accept(&mut self, node: usize, candidate: Candidate, stream: &mut Stream) -> Result<bool>;
 

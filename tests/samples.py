@@ -37,7 +37,11 @@ def marked(link, support=0.7):
     graph = sh.Graph.from_edges(list("aabcd"), list("bcdad"), [0.5, 0.3, 0.4, 0.6, 0.1])
     return (
         sh.Hawkes(graph, Gamma(3, 20, delay=0.2), baseline=[6, 2, 0, 3], link=link)
-        .couple(sh.graphs.ring(4, 1), Omori(0.05, 1.4, support=support), weight=0.08 if link == "linear" else -0.1)
+        .couple(
+            sh.graphs.ring(4, 1),
+            Omori(0.05, 1.4, support=support),
+            weight=0.08 if link == "linear" else -0.1,
+        )
         .couple(sh.graphs.chain(4), Tabulated([0, 0.1, 0.5], [0, 2, 1]), weight=0.2)
         .couple(sh.graphs.ring(4, 1), Exponential(2), weight=0.1)
         .couple(sh.graphs.chain(4), Box(0.3, delay=0.1), weight=0.1)

@@ -153,6 +153,33 @@ def test_auto_thins_a_balanced_network_instead_of_rescheduling():
     assert len(events) / 2000 / 3 == pytest.approx(10, rel=0.1)
 
 
+@pytest.mark.parametrize("n", [3000, 140_000])
+def test_gathering_candidates_for_threads_changes_no_event(n, tmp_path):
+    """A function among the drives keeps candidates from being gathered, and this one adds
+    nothing."""
+    synapse = Exponential(100, delay=0.004)
+    model = sh.Hawkes(
+        sh.graphs.fixed_outdegree(n, 300, seed=1, sources=range(n * 4 // 5)),
+        synapse,
+        weight=0.003,
+        baseline=20,
+        link="relu",
+        refractory=0.002,
+    )
+    model = model.couple(
+        sh.graphs.erdos_renyi(n, 300 / n, seed=2, sources=range(n * 4 // 5, n)),
+        Exponential(9000, delay=0.003),
+        weight=-0.012,
+    )
+    end = 0.2 if n < 10_000 else 0.015
+    expected = sh.simulate(model.drive(sh.Rate.from_function(abs, upper=0), nodes=[]), end, seed=1)
+    for threads in (1, 3):
+        simulation = sh.Simulation(model, seed=1, threads=threads)
+        first = simulation.run(end / 2)
+        simulation.save(tmp_path / "run", overwrite=True)
+        assert first.vstack(sh.load(tmp_path / "run", threads=threads).run(end)).equals(expected)
+
+
 def test_methods_agree_on_a_balanced_network():
     def sizes(method):
         events = sh.simulate(balanced(50, 10), 1, seed=1, method=method, replicates=300)

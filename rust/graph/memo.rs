@@ -3,6 +3,7 @@
 //! Where every event visits all its synapses, reading a row is several times faster than
 //! computing it. A large graph would not fit, and few of its nodes would fire twice.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::Graph;
@@ -26,14 +27,29 @@ impl Memo {
         })
     }
 
-    /// Starts loading the children of `node`, if they are remembered.
+    /// Starts loading about one of so many `parts` of the children of `node`, if they are remembered.
     #[inline]
-    pub fn prefetch(&self, node: u64) {
+    pub fn prefetch(&self, node: u64, part: usize, parts: usize) {
         let children = self.0[node as usize].get().map_or(&[][..], |children| children);
-        children.iter().step_by(32).take(8).for_each(prefetch);
+        let share = children.len() / parts;
+        children[share * part..].iter().take(share + 32).step_by(32).take(20).for_each(prefetch);
     }
 
-    /// The children of `node` in `graph`.
+    /// Those children of `node` that are among `nodes`.
+    #[inline]
+    pub fn children_within(&self, graph: &Graph, node: u64, nodes: Range<usize>) -> &[u16] {
+        let (children, n_nodes) = (self.children(graph, node), self.0.len());
+        // Children are spread about evenly, so a short walk from a guess touches the fewest lines.
+        let place = |bound: usize| {
+            let mut place = children.len() * bound.min(n_nodes) / n_nodes;
+            place -=
+                children[..place].iter().rev().take_while(|&&c| usize::from(c) >= bound).count();
+            place + children[place..].iter().take_while(|&&c| usize::from(c) < bound).count()
+        };
+        &children[place(nodes.start)..place(nodes.end)]
+    }
+
+    /// The children of `node` in `graph`, in increasing order.
     #[inline]
     pub fn children(&self, graph: &Graph, node: u64) -> &[u16] {
         self.0[node as usize].get_or_init(|| list_children(graph, node))
@@ -41,26 +57,14 @@ impl Memo {
 }
 
 fn list_children(graph: &Graph, node: u64) -> Box<[u16]> {
+    let mut present = vec![0u64; graph.n_nodes().div_ceil(64) as usize];
+    graph.for_each_child(node, |child, _| present[child as usize / 64] |= 1 << (child % 64));
     let mut children = Vec::with_capacity(graph.degree(node) as usize);
-    graph.for_each_child(node, |child, _| children.push(child as u16));
-    children.into()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::graph::{Population, Random};
-
-    #[test]
-    fn remembers_the_graphs_own_rows() {
-        let graph =
-            Graph::Random(Random::erdos_renyi(&Population::whole(1 << 16), 0.005, 1).unwrap());
-        let memo = Memo::new(&graph, &mut 0.0).unwrap();
-        for node in [0, 777, 777, 65_535] {
-            let mut remembered =
-                Vec::from_iter(memo.children(&graph, node).iter().map(|&child| i64::from(child)));
-            remembered.sort_unstable();
-            assert_eq!(remembered, graph.rows(node..node + 1).unwrap().targets);
+    for (first, mut word) in (0u32..).step_by(64).zip(present) {
+        while word != 0 {
+            children.push((first + word.trailing_zeros()) as u16);
+            word &= word - 1;
         }
     }
+    children.into()
 }

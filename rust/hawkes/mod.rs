@@ -14,7 +14,7 @@ pub use model::{Baseline, Hawkes, Response};
 pub(crate) use model::{Coupling, Drive};
 pub(crate) use network::Network;
 pub(crate) use setup::{Setup, Spike};
-pub(crate) use sums::Sums;
+pub(crate) use sums::{Batch, Sums};
 
 use crate::state::Table;
 

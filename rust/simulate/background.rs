@@ -142,6 +142,11 @@ impl Background {
         self.sources.iter().map(time).fold(f64::INFINITY, f64::min)
     }
 
+    /// The total rate over its first million events.
+    pub(super) fn typical_rate(&self) -> f64 {
+        1e6 / self.time_after(0.0, 1e6)
+    }
+
     /// About how many events must be drawn to cover `span`.
     pub(super) fn expected(&self, span: &Range<f64>) -> f64 {
         let masses = self.sources.iter().map(|source| source.masses(span));

@@ -54,6 +54,10 @@ impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
                     true => draws.candidate(node, envelope, sampler.now, &mut sampler.stream),
                     false => transform(envelope, sampler.now, sampler.stream.exponential()),
                 };
+                let exact = sampler.process.exact_point(node, sampler.now, &mut sampler.stream);
+                if exact.time < candidates[node].time {
+                    candidates[node] = exact;
+                }
                 sampler.affected.stale.pop();
                 queue.set(node, candidates[node].time);
                 sampler.work.updates += 1;

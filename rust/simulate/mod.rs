@@ -16,7 +16,6 @@ mod replicate;
 mod run;
 mod runaway;
 mod tau_leap;
-mod threads;
 mod unborn;
 
 pub use engine::Work;

@@ -8,11 +8,11 @@ use super::engine::Work;
 use super::options::Options;
 use super::plan::{Model, Plan};
 use super::replicate::Replicate;
-use super::threads;
 use crate::error::{Error, Must, Result, show};
 use crate::events::Events;
 use crate::memory::reserve;
 use crate::state::{Reader, State, Writer};
+use crate::threads;
 
 /// How long a call works on the caller's thread before it starts others.
 const ALONE: Duration = Duration::from_micros(300);

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use inputs::{Arrival, Inputs};
 use look_ahead::{at_most_overflow, look_ahead};
-use trace::Fades;
+use trace::{Fades, Outlook, decay_point};
 
 use super::{Setup, Spike};
 use crate::error::{Error, Result};
@@ -81,7 +81,7 @@ impl<S: Steps> Network<S> {
             )?,
             additive: additions
                 && model.is_linear()
-                && model.couplings.iter().all(|c| matches!(c.kernel.shape(), Shape::Histogram(_)))
+                && setup.finest_curve.is_none()
                 && setup.timelines.iter().all(|timeline| timeline.is_stepped()),
             fades: Fades::new(&model.couplings),
             children: Vec::new(),
@@ -154,28 +154,30 @@ impl<S: Steps> Network<S> {
             self.children.push((child as usize, coupling.weight * spike.gain * edge));
         });
         self.children.iter().for_each(|&(child, _)| nodes[child].inputs.prefetch_arrivals());
+        // Each input has its weight as its mass, so one draw passes over most of them.
+        let mut mass = if self.additive { stream.exponential() } else { 0.0 };
         for &(child, weight) in &self.children {
             let node = &mut nodes[child];
-            if weight != 0.0
-                && !(setup.model.response.reset && spike.is_forgotten(child, node.last_fired))
+            if weight == 0.0
+                || setup.model.response.reset && spike.is_forgotten(child, node.last_fired)
             {
-                node.inputs.receive(
-                    Arrival { time, id: spike.id, weight, coupling: index },
-                    setup,
-                    &mut self.fades,
-                );
-                match coupling.kernel.shape() {
-                    Shape::Histogram(histogram) if self.additive => {
-                        // The pulse has mass `weight`, so most often it has no point at all.
-                        let mass = stream.exponential();
-                        let point = (mass < weight)
-                            .then(|| transform(histogram.pieces(time, weight), time, mass));
-                        affected.additions.extend(
-                            point.filter(|point| point.bound > 0.0).map(|point| (child, point)),
-                        );
+                continue;
+            }
+            let arrival = Arrival { time, id: spike.id, weight, coupling: index };
+            node.inputs.receive(arrival, setup, &mut self.fades);
+            if !self.additive {
+                affected.stale.push(child);
+            } else if mass >= weight {
+                mass -= weight;
+            } else {
+                let point = match coupling.kernel.shape() {
+                    Shape::Histogram(histogram) => {
+                        transform(histogram.pieces(time, weight), time, mass)
                     }
-                    _ => affected.stale.push(child),
-                }
+                    _ => decay_point(1.0 / coupling.kernel.time_scale(), weight, time, mass),
+                };
+                affected.additions.extend((point.bound > 0.0).then_some((child, point)));
+                mass = stream.exponential();
             }
         }
         self.until_measured = self.until_measured.saturating_sub(self.children.len());
@@ -221,7 +223,11 @@ impl<S: Steps> Process for Network<S> {
             (self.setup.model.response.link, self.setup.recovery(self.nodes[index].last_fired));
         let node = &mut self.nodes[index];
         node.inputs.settle(now, &self.setup);
-        let mut smooth = node.inputs.outlook(now, &mut self.fades);
+        let mut smooth = if self.additive {
+            Outlook::default()
+        } else {
+            node.inputs.outlook(now, &mut self.fades)
+        };
         smooth.value += self.setup.model.baseline.of(index);
         for &drive in self.drives.get(index).into_iter().flatten() {
             let segment = &self.segments[drive as usize].1;
@@ -255,6 +261,18 @@ impl<S: Steps> Process for Network<S> {
         }))
     }
 
+    #[inline(always)]
+    fn exact_point(&mut self, node: usize, now: f64, stream: &mut Stream) -> Candidate {
+        let mut first = Candidate::NEVER;
+        for trace in self.nodes[node].inputs.traces.iter().take_while(|_| self.additive) {
+            let fade = self.fades.by_channel[trace.channel].at(now);
+            let left = trace.net * trace.scale(fade) / fade.rate;
+            let point = decay_point(fade.rate, left, now, stream.exponential());
+            first = if point.time < first.time { point } else { first };
+        }
+        first
+    }
+
     #[inline]
     fn accept(&mut self, index: usize, candidate: Candidate, stream: &mut Stream) -> Result<bool> {
         let Candidate { time, bound } = candidate;
@@ -266,6 +284,9 @@ impl<S: Steps> Process for Network<S> {
         for &drive in self.drives.get(index).into_iter().flatten() {
             let segment = &self.segments[drive as usize].1;
             self.background += self.setup.timelines[drive as usize].value(segment, time)?;
+        }
+        if self.additive {
+            return Ok(true);
         }
         node.inputs.settle(time, &self.setup);
         let mut input = self.background

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 
 use crate::hawkes::Coupling;
 use crate::kernel::Shape;
+use crate::piecewise::Candidate;
 
 /// The origin moves every so many time constants. What is older than two moves is below rounding.
 const EPOCH: f64 = 20.0;
@@ -66,6 +67,16 @@ impl Fades {
         }
         Self { by_channel, channels }
     }
+}
+
+/// The time at which a decay from `now` on, whose whole mass is `left`, has given `mass`.
+#[inline]
+pub(super) fn decay_point(rate: f64, left: f64, now: f64, mass: f64) -> Candidate {
+    if mass >= left {
+        return Candidate::NEVER;
+    }
+    let time = now - (-mass / left).ln_1p() / rate;
+    Candidate { time: time.max(now.next_up()), bound: rate * (left - mass) }
 }
 
 /// A smooth input at one time, and how it can still rise before the node is next affected.

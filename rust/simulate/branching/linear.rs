@@ -16,9 +16,9 @@ use crate::hawkes::Setup;
 use crate::random::derive;
 use crate::simulate::background::Background;
 use crate::simulate::engine::{Engine, Goal, Work, out_of_memory};
-use crate::simulate::threads::{self, for_each};
 use crate::simulate::unborn::Unborn;
 use crate::state::{Reader, Writer};
+use crate::threads::{self, for_each};
 
 /// The events per lane in a full slab. Fewer suit the caches, and more make threads wait less often.
 const SLAB: f64 = 16_000.0;

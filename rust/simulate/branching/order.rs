@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::lane::Lane;
 use crate::events::Events;
-use crate::simulate::threads::{self, for_each};
+use crate::threads::{self, for_each};
 
 /// An event on its way to the output.
 #[derive(Clone, Copy, Default)]

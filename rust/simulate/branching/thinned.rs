@@ -5,14 +5,14 @@
 //! offspring of accepted events, each with its parent; those at the rate `floor` are a further
 //! background. Inhibition only lowers the odds of acceptance, so nothing is ever rescheduled.
 
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
 use std::sync::Arc;
 
 use super::OFFSPRING;
 use super::family::Breeder;
 use crate::error::Result;
 use crate::events::{Events, NO_PARENT};
-use crate::hawkes::{Setup, Spike, Sums};
+use crate::hawkes::{Batch, Setup, Spike, Sums};
 use crate::memory::filled;
 use crate::piecewise::Candidate;
 use crate::random::{Stream, derive};
@@ -27,6 +27,8 @@ const LAST_IDS: Table<2> = Table("last_ids", ["node", "id"]);
 /// Deliveries stop for a look at the clock after about this many synapses.
 const SYNAPSES_PER_STEP: u64 = 1 << 18;
 
+const MOST_GATHERED: usize = 1 << 15;
+
 fn due(candidate: Unborn) -> Due<Unborn> {
     Due { time: candidate.time, tie: candidate.key, item: candidate }
 }
@@ -37,6 +39,10 @@ pub(in crate::simulate) struct Thinned {
     sums: Sums,
     /// The candidates that events have proposed.
     candidates: BinaryHeap<Due<Unborn>>,
+    /// How far ahead candidates are gathered, if they are; and those whose inputs are known.
+    reach: Option<f64>,
+    batch: Batch,
+    ready: VecDeque<(Unborn, [f64; 2])>,
     /// The id of each node's last event in this run, if nodes reset.
     last_ids: Vec<i64>,
     next_id: i64,
@@ -52,6 +58,9 @@ impl Thinned {
             Sums::new(setup.clone(), if sought { setup.model.parent_horizon() } else { 0.0 })?;
         let resetting = if setup.model.response.reset { setup.model.n_nodes as usize } else { 0 };
         let mut thinned = Self {
+            reach: sums.reach(background.typical_rate()),
+            batch: Batch::default(),
+            ready: VecDeque::new(),
             immigrants: Immigrants::new(background, derive(key, 0)),
             sums,
             candidates: BinaryHeap::new(),
@@ -107,8 +116,71 @@ impl Thinned {
         self.candidates.extend(self.scratch.drain(..).map(due));
     }
 
-    /// The parent of `candidate` if it is accepted. The sums must have caught up with it.
-    fn judge(&self, candidate: &Unborn, goal: Goal) -> Result<Option<i64>> {
+    /// Takes `candidate`, which is the earliest, off its queue.
+    fn remove(&mut self, candidate: &Unborn) {
+        if candidate.parent > FLOOR {
+            self.candidates.pop();
+        } else {
+            self.immigrants.pop();
+        }
+    }
+
+    /// Makes ready the candidates before `limit`. The sums must have caught up with the first.
+    fn gather(&mut self, limit: f64, goal: Goal) {
+        let mut gathered = Vec::new();
+        loop {
+            let Some(next) = self.next() else {
+                // An error comes up again when its turn comes.
+                if self.immigrants.drawn >= limit.min(goal.until)
+                    || self.immigrants.draw(goal, self.setup.clock).is_err()
+                {
+                    break;
+                }
+                continue;
+            };
+            let in_time = next.time <= goal.until && (next.time < limit || gathered.is_empty());
+            if !in_time
+                || gathered.len() >= MOST_GATHERED
+                || !self.sums.gather(&mut self.batch, next.time, next.node as usize)
+            {
+                break;
+            }
+            self.remove(&next);
+            gathered.push(next);
+        }
+        self.work.updates += self.batch.synapses;
+        self.ready.extend(gathered.into_iter().zip(self.sums.read(&mut self.batch)));
+    }
+
+    /// Judges the earliest candidate that is ready, and makes it an event if it is accepted.
+    fn settle(&mut self, goal: Goal, events: &mut Events) -> Result<()> {
+        let (candidate, input) = self.ready[0];
+        if let Some(parent) = self.judge(&candidate, input, goal)? {
+            let (mark, gain) = candidate.mark(&self.setup.model);
+            let spike =
+                Spike { time: candidate.time, node: candidate.node, id: self.next_id, gain };
+            self.breed(spike, candidate.key)?;
+            self.queue_scratch();
+            self.sums.fire(spike);
+            if let Some(last) = self.last_ids.get_mut(spike.node as usize) {
+                *last = spike.id;
+            }
+            let parent = self.setup.ancestry.then_some(parent);
+            events.push(spike.id, spike.time, spike.node as usize, parent, mark);
+            self.next_id += 1;
+        }
+        self.ready.pop_front();
+        self.work.candidates += 1;
+        Ok(())
+    }
+
+    /// The parent of `candidate` if it is accepted, given its excitation and inhibition.
+    fn judge(
+        &self,
+        candidate: &Unborn,
+        [excitation, inhibition]: [f64; 2],
+        goal: Goal,
+    ) -> Result<Option<i64>> {
         let (setup, node, time) = (&*self.setup, candidate.node as usize, candidate.time);
         let triggered = candidate.parent > FLOOR;
         let forgotten =
@@ -120,7 +192,6 @@ impl Thinned {
         }
         setup.check_resolution(time)?;
         let (baseline, positive_parts) = setup.baseline_at(node, time)?;
-        let [excitation, inhibition] = self.sums.of(node);
         let intensity = setup.model.response.link.apply(baseline + excitation - inhibition);
         let proposed = baseline.max(0.0) + excitation;
         check_rate(Candidate { time, bound: proposed }, goal, setup.clock)?;
@@ -145,8 +216,11 @@ impl Thinned {
 
 impl Engine for Thinned {
     fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64> {
-        let mut pacer = Pacer::new(goal, events, 16);
+        let mut pacer = Pacer::new(goal, events, if self.reach.is_some() { 1 } else { 16 });
         loop {
+            while !self.ready.is_empty() {
+                self.settle(goal, events)?;
+            }
             let complete = self.complete().min(goal.until);
             if complete == goal.until || !pacer.allows(events) {
                 return Ok(complete);
@@ -160,32 +234,12 @@ impl Engine for Thinned {
             if !caught_up {
                 continue;
             }
-            self.scratch.clear();
-            if let Some(parent) = self.judge(&candidate, goal)? {
-                let (mark, gain) = candidate.mark(&self.setup.model);
-                let spike =
-                    Spike { time: candidate.time, node: candidate.node, id: self.next_id, gain };
-                self.breed(spike, candidate.key)?;
-                self.sums.fire(spike);
-                if let Some(last) = self.last_ids.get_mut(spike.node as usize) {
-                    *last = spike.id;
-                }
-                events.push(
-                    spike.id,
-                    spike.time,
-                    spike.node as usize,
-                    self.setup.ancestry.then_some(parent),
-                    mark,
-                );
-                self.next_id += 1;
-            }
-            if candidate.parent > FLOOR {
-                self.candidates.pop();
+            if let Some(reach) = self.reach {
+                self.gather(candidate.time + reach, goal);
             } else {
-                self.immigrants.pop();
+                self.remove(&candidate);
+                self.ready.push_back((candidate, self.sums.of(candidate.node as usize)));
             }
-            self.queue_scratch();
-            self.work.candidates += 1;
         }
     }
 
@@ -194,7 +248,11 @@ impl Engine for Thinned {
     }
 
     fn complete(&self) -> f64 {
-        self.next().map_or(self.immigrants.drawn, |next| next.time.next_down())
+        self.ready
+            .front()
+            .map(|ready| ready.0)
+            .or_else(|| self.next())
+            .map_or(self.immigrants.drawn, |next| next.time.next_down())
     }
 
     fn next_id(&self) -> i64 {

@@ -35,7 +35,7 @@ pub(super) fn subject(model: Hawkes, options: &mut Options, clock: Clock) -> Res
     if setup.timelines.iter().any(|timeline| timeline.is_function()) {
         // The caller's function stays on the caller's thread.
         options.threads = 1;
-    } else if !families {
+    } else if method != Method::Branching {
         // The other methods are sequential, so only replicates can share threads.
         options.threads = options.threads.min(options.replicates);
     }

@@ -6,19 +6,24 @@
 use rayon::prelude::*;
 
 /// Whether this is one of a run's threads.
-pub(super) fn in_pool() -> bool {
+pub(crate) fn in_pool() -> bool {
     rayon::current_thread_index().is_some()
 }
 
+/// The threads that work would be shared among.
+pub(crate) fn count() -> usize {
+    if in_pool() { rayon::current_num_threads() } else { 1 }
+}
+
 /// Runs `work` among `threads` threads, or on this one if they cannot be started.
-pub(super) fn with_pool<R: Send>(threads: usize, work: impl FnOnce() -> R + Send) -> R {
+pub(crate) fn with_pool<R: Send>(threads: usize, work: impl FnOnce() -> R + Send) -> R {
     match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
         Ok(pool) => pool.install(work),
         Err(_) => work(),
     }
 }
 
-pub(super) fn for_each<T: Send>(
+pub(crate) fn for_each<T: Send>(
     items: impl ExactSizeIterator<Item = T>,
     work: impl Fn(T) + Sync + Send,
 ) {
@@ -29,7 +34,7 @@ pub(super) fn for_each<T: Send>(
     }
 }
 
-pub(super) fn join(shared: bool, first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
+pub(crate) fn join(shared: bool, first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
     if shared && in_pool() {
         rayon::join(first, second);
     } else {
@@ -39,7 +44,7 @@ pub(super) fn join(shared: bool, first: impl FnOnce() + Send, second: impl FnOnc
 }
 
 /// Appends `value` of each of `items` to `column`.
-pub(super) fn extend<T: Sync, V: Send>(
+pub(crate) fn extend<T: Sync, V: Send>(
     column: &mut Vec<V>,
     items: &[T],
     shared: bool,

@@ -1,0 +1,79 @@
+//! The state of [`Sums`] in a checkpoint.
+
+use super::{Decay, Sums};
+use crate::error::Result;
+use crate::hawkes::{LAST_FIRED, Spike};
+use crate::piecewise::Step;
+use crate::state::{Reader, Table, Writer, damaged, row};
+
+const RECENT: Table<4> = Table("recent", ["time", "node", "id", "gain"]);
+const SUMS_AT: Table<2> = Table("sums_at", ["time", "unsent"]);
+const PULSE_SUMS: Table<4> = Table("pulse_sums", ["node", "inhibitory", "height", "pulses"]);
+const DECAYS: Table<3> = Table("decays", ["rate", "time", "nodes"]);
+const DECAY_SUMS: Table<3> = Table("decay_sums", ["node", "excitation", "inhibition"]);
+
+impl Sums {
+    pub fn save(&self, writer: &mut Writer) {
+        // Spikes since the sums last caught up have passed no tap, even one with no lag.
+        let unsent = self.log.len() - self.taps.iter().map(|tap| tap.passed).max().unwrap_or(0);
+        writer.put(&SUMS_AT, [row![self.now, unsent]]);
+        writer.put(
+            &RECENT,
+            self.log.iter().map(|spike| row![spike.time, spike.node, spike.id, spike.gain]),
+        );
+        let fired = self.last_fired.iter().enumerate().filter(|fired| fired.1.is_finite());
+        writer.put(&LAST_FIRED, fired.map(|(node, &time)| row![node, time]));
+        for (sign, levels) in self.pulses.iter().enumerate() {
+            let raised = levels.iter().enumerate().filter(|level| *level.1 != Step::default());
+            writer.put(
+                &PULSE_SUMS,
+                raised.map(|(node, level)| row![node, sign, level.height, level.pulses]),
+            );
+        }
+        for Decay { rate, origin, sums: [excitation, inhibition] } in &self.decays {
+            let reached =
+                (0..excitation.len()).filter(|&node| excitation[node] + inhibition[node] > 0.0);
+            writer.put(&DECAYS, [row![*rate, *origin, reached.clone().count()]]);
+            writer.put(
+                &DECAY_SUMS,
+                reached.map(|node| row![node, excitation[node], inhibition[node]]),
+            );
+        }
+    }
+
+    /// Takes sums of nothing to their saved state.
+    pub fn load(&mut self, reader: &mut Reader) -> Result<()> {
+        let n_nodes = self.setup.model.n_nodes as usize;
+        let [now, unsent] = reader.only(&SUMS_AT)?;
+        self.now = now.float()?;
+        for row in reader.rows(&RECENT)? {
+            self.log.push_back(Spike::from_row(row, n_nodes)?);
+        }
+        let sent = self.log.len() - unsent.index(self.log.len() + 1)?;
+        for tap in &mut self.taps {
+            tap.passed =
+                self.log.partition_point(|spike| spike.time + tap.lag <= self.now).min(sent);
+        }
+        for [node, time] in reader.rows(&LAST_FIRED)? {
+            let node = node.index(self.last_fired.len())?;
+            self.last_fired[node] = time.float()?;
+        }
+        for [node, sign, height, pulses] in reader.rows(&PULSE_SUMS)? {
+            let (node, sign) = (node.index(self.pulses[0].len())?, sign.index(2)?);
+            self.pulses[sign][node] = Step { height: height.float()?, pulses: pulses.integer()? };
+        }
+        let mut sums = reader.rows(&DECAY_SUMS)?;
+        for [rate, origin, count] in reader.rows(&DECAYS)? {
+            let rate = rate.float()?;
+            let decay = self.decays.iter_mut().find(|decay| decay.rate == rate);
+            let decay = decay.ok_or_else(|| damaged(format_args!("a decay of rate {rate}")))?;
+            decay.origin = origin.float()?;
+            for [node, excitation, inhibition] in sums.by_ref().take(count.unsigned()? as usize) {
+                let node = node.index(n_nodes)?;
+                (decay.sums[0][node], decay.sums[1][node]) =
+                    (excitation.float()?, inhibition.float()?);
+            }
+        }
+        Ok(())
+    }
+}
