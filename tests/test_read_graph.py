@@ -39,6 +39,8 @@ def read(tmp_path):
         "Wiring, second draft\n# by hand\n\n" + CLEAN,
         CLEAN.replace("source,target,weight", "Pre,POST,Synapses (n)"),
         CLEAN.replace("source,target,weight\n", ""),
+        "Cells,,Size\n" + CLEAN,
+        "Wiring, draft\n" + CLEAN.replace(",", ";").replace(".", ",").replace(";2", ";2,0"),
         CLEAN.replace("é 1,007", "source,target,weight\né 1,007"),
         CLEAN.replace("é 1", '"é 1"').replace(",", " "),
         ',to,type,from,count\n0,é 1,"a, b",NA,1.75\n1,007,c,é 1,2\n',
@@ -91,6 +93,9 @@ def test_labels_that_differ_only_in_case_are_pointed_out(read):
 
 def test_a_matrix(read):
     assert read(",a,b\nb,3,\na,0,2\n", rows="source") == [("a", "b", 2), ("b", "a", 3)]
+    assert read(",A,B\na,0,2\nb,0,0\n", rows="source") == [("a", "b", 2)]
+    assert read("b,a\n0,2\n0,0\n", rows="source") == [("b", "a", 2)]
+    assert read(",1,0\n0,2,0\n1,0,3\n", rows="source") == [(0, 1, 2), (1, 0, 3)]
     assert read("0 2\n0 0\n", rows="target") == [(1, 0, 2)]
 
 

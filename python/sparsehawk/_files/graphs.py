@@ -1,20 +1,18 @@
-"""Graphs from edge lists and adjacency matrices."""
+"""Graphs from files, and from edge lists in particular."""
 
 import os
-import unicodedata
-import warnings
-from typing import Literal, TypeAlias
+from typing import Literal
 
-import numpy as np
 import polars as pl
 
 from sparsehawk import _checks
 from sparsehawk._checks import shown
+from sparsehawk._files import columns as _columns
+from sparsehawk._files import graphml, matrices, parquet, text
 from sparsehawk._files.atomic import as_path
-from sparsehawk._files.table import Table, is_numeric, simplified
+from sparsehawk._files.columns import Column
+from sparsehawk._files.table import Table, is_numeric, simplified, whole_numbers
 from sparsehawk._graph import Graph
-
-Column: TypeAlias = str | int | None
 
 
 def _spellings(*words: str) -> set[str]:
@@ -27,16 +25,7 @@ _NAMES = {
     "target": _spellings(
         "target", "tgt", "dst", "to", "post", "postsynaptic", "destination", "receiver"
     ),
-    "weight": {
-        "weight",
-        "weights",
-        "w",
-        "strength",
-        "count",
-        "synapses",
-        "syncount",
-        "synapsecount",
-    },
+    "weight": _columns.WEIGHT_NAMES,
 }
 
 
@@ -54,19 +43,21 @@ def read_graph(
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
 ) -> Graph:
-    """Reads an edge list, or an adjacency matrix, from delimited text, which may be gzipped.
+    """Reads an edge list or adjacency matrix (text or Parquet), Matrix Market or GraphML.
 
-    The separator, encoding and header are detected, and cells are trimmed. Repeated pairs add their
-    weights. Whatever is ambiguous raises an error that names the argument to settle it.
+    The format, gzip, separator, encoding and header are detected, and cells are trimmed. Repeated
+    pairs add their weights. Whatever is ambiguous raises an error that names the argument to settle
+    it, and a bad cell is reported with its line.
 
     Parameters
     ----------
     source, target, weight
         Columns, by name or by position from 0. By default they are found under their usual names
         (such as pre, post and synapses), or are the first three if there is no header.
-        `weight=False` gives every edge weight 1.
+        `weight=False` gives every edge weight 1. In GraphML, `weight` names an edge attribute.
     rows
-        Reads a matrix instead, whose rows are the `"source"` or the `"target"` of the edges.
+        Whether the rows of a matrix are the `"source"` or the `"target"` of the edges. Every matrix
+        needs it, except a Matrix Market file that is declared symmetric.
     header
         Whether the first row names the columns.
     labels
@@ -81,27 +72,45 @@ def read_graph(
     decimal
         The decimal mark, `"."` or `","`.
     """
-    header = None if header is None else _checks.flag("header", header)
-    labels = None if labels is None else _checks.flag("labels", labels)
-    if decimal is not None:
-        _checks.choice("decimal", decimal, (".", ","))
-    comments = None if comments is None else _checks.flag("comments", comments)
-    if separator is not None and not (
-        isinstance(separator, str) and len(separator) == 1 and separator not in '"\r\n'
-    ):
-        raise ValueError(f"separator must be one character, got {shown(separator)}")
-    table = Table.read(as_path("path", path), encoding, separator)
-    wanted = {"source": source, "target": target, "weight": weight}
+    _columns.check_options(
+        separator, encoding, decimal, header=header, labels=labels, comments=comments
+    )
     if rows is not None:
-        if given := [f"{name}={value!r}" for name, value in wanted.items() if value is not None]:
-            raise ValueError(f"a matrix (rows={rows!r}) has no columns to name, got {given[0]}")
-        return _read_matrix(
-            table.without_comments(comments).without_titles(), rows, header, labels, decimal
-        )
+        _checks.choice("rows", rows, ("source", "target"))
+    file = as_path("path", path)
+    wanted = {"source": source, "target": target, "weight": weight}
+    content = parquet.frame_or_bytes(file)
+    if isinstance(content, pl.DataFrame):
+        if rows is not None:
+            _columns.refuse("a matrix", **wanted)
+            return matrices.from_table(parquet.as_matrix(file, content), rows, True, labels, None)
+        table: Table = parquet.TypedTable.of(file, content)
+        return _read_edges(table, content.columns, wanted, labels, decimal)
 
-    table, names = _split_header(table, wanted, header, comments)
+    decoded = text.decode(file, content, encoding)
+    if text.is_xml(decoded):
+        _columns.refuse("GraphML", source=source, target=target, rows=rows)
+        return graphml.read(file, decoded, weight, labels, decimal)
+    if text.is_matrix_market(decoded):
+        _columns.refuse("Matrix Market", **wanted)
+        return matrices.from_matrix_market(file, decoded, rows, labels, decimal)
+    table = Table.parse(file, decoded, separator)
+    if rows is not None:
+        _columns.refuse(f"a matrix (rows={rows!r})", **wanted)
+        table = table.without_comments(comments).without_titles()
+        return matrices.from_table(table, rows, header, labels, decimal)
+    return _read_edges(*_split_header(table, wanted, header, comments), wanted, labels, decimal)
+
+
+def _read_edges(
+    table: Table,
+    names: list[str] | None,
+    wanted: dict[str, Column],
+    labels: bool | None,
+    decimal: str | None,
+) -> Graph:
     if not len(table):
-        raise ValueError(f"{path} must hold at least one edge, got only the header {names}")
+        raise ValueError(f"{table.path} must hold at least one edge, got only the header {names}")
     width = len(names) if names else len(table.head()[0])
     columns = _find_columns(table, names, width, wanted)
     table.require_width(width)
@@ -111,27 +120,15 @@ def read_graph(
     weights = None
     if "weight" in columns:
         weights = table.numbers(table.column(columns["weight"]), "a weight", decimal)
-    graph = Graph.from_edges(*_as_nodes(table, ends, labels), weights)
-    _warn_of_lookalikes(table, graph.labels or ())
+    sources, targets, nodes = _as_nodes(table, ends, labels)
+    graph = Graph.from_edges(sources, targets, weights, nodes=nodes)
+    _columns.warn_of_lookalikes(table.path, graph.labels or ())
     return graph
-
-
-def _warn_of_lookalikes(table: Table, labels: tuple[str, ...]) -> None:
-    seen: dict[str, str] = {}
-    for label in labels:
-        if (
-            other := seen.setdefault(unicodedata.normalize("NFKC", label).casefold(), label)
-        ) != label:
-            message = f"{table.path} has both {other!r} and {label!r}, which are read as two nodes"
-            return warnings.warn(message, stacklevel=3)
 
 
 def _matches(names: list[str], role: str, wanted: Column) -> list[int]:
     """The columns that could be the one for `role`."""
-    if wanted in names:
-        return [index for index, name in enumerate(names) if name == wanted]
-    accepted = {simplified(wanted)} if isinstance(wanted, str) else _NAMES[role]
-    return [index for index, name in enumerate(names) if simplified(name) in accepted]
+    return _columns.matches(names, wanted, _NAMES[role])
 
 
 def _split_header(
@@ -144,6 +141,8 @@ def _split_header(
         if all(_matches(names, end, wanted[end]) for end in ("source", "target")):
             return table.after(count + 1).without_copies_of(row).without_comments(comments), names
         if len(row) >= width > 1 and not row[0].startswith(("#", "%")):
+            if "" in row[:2] and not is_numeric(pl.Series(row)).any():
+                continue  # names of groups of columns
             break  # it may be an edge, so no later row can be the header
     table = table.without_comments(comments).without_titles()
     first = table.head()[0]
@@ -212,55 +211,23 @@ def _holds_quantities(table: Table, names: list[str] | None, index: int) -> bool
 
 def _as_nodes(
     table: Table, ends: list[pl.Series], labels: bool | None
-) -> tuple[pl.Series, pl.Series]:
-    """Both columns as node numbers, or else as they are."""
-    # Whole numbers may have been saved as floats, but a leading zero makes a label.
-    whole = r"^((0|[1-9]\d{0,9})(\.0*)?|\d\.\d+e\+0\d)$"
-    values = [cells.cast(pl.Float64, strict=False) for cells in ends]
-    holds = [e.str.contains(whole) & (v == v.floor()) for e, v in zip(ends, values, strict=True)]
-    if labels or (labels is None and not all(each.fill_null(False).all() for each in holds)):
-        return ends[0], ends[1]
+) -> tuple[pl.Series, pl.Series, range | None]:
+    """Both columns as node numbers or else as they are, and the labels of numbered nodes."""
+    if labels:
+        return ends[0], ends[1], None
+    values = [whole_numbers(cells) for cells in ends]
+    holds = [(each < 10**10).fill_null(False) for each in values]
+    if labels is None and not all(each.all() for each in holds):
+        return ends[0], ends[1], None
     for cells, each in zip(ends, holds, strict=True):
         table.require(each, cells, "a node number")
-    numbers = pl.concat(values).cast(pl.Int64)
+    numbers = pl.concat(values)
     highest = int(numbers.to_numpy().max())
     if labels is None and highest > 10_000 and highest > 10 * numbers.n_unique():
         raise ValueError(
             f"{table.path} names only {numbers.n_unique()} nodes, with numbers up to {highest}. "
             f"Pass labels=True if they are identifiers, or labels=False for {highest + 1} nodes"
         )
-    return numbers[: len(table)], numbers[len(table) :]
-
-
-def _read_matrix(
-    table: Table,
-    rows: Literal["source", "target"],
-    header: bool | None,
-    labels: bool | None,
-    decimal: str | None,
-) -> Graph:
-    """A square of numbers, in which an empty cell is 0, with or without names along both sides."""
-    first, names = table.head()[0], None
-    if header is None:
-        header = labels or not first[0] or not is_numeric(pl.Series([c for c in first if c])).all()
-    if header:
-        table = table.after(1)
-        names = first[1:] if len(first) > len(table) else first
-        if sorted(names) != sorted(table.column(0)):
-            raise ValueError(
-                f"{table.path} must name the same nodes across its first row and down its first "
-                f"column, got {shown(names)} and {shown(table.column(0).to_list())}"
-            )
-    size, margin = len(table), int(names is not None)
-    table.require_width(size + margin)
-    lengths = table.rows["cells"].list.len()
-    table.require(lengths >= size + margin, lengths.cast(pl.String), f"{size + margin} cells")
-    cells = table.rows.select("line", pl.col("cells").list.slice(margin, size)).explode("cells")
-    entries = cells["cells"].replace("", "0")
-    matrix = Table(table.path, cells, "").numbers(entries, "a weight", decimal).reshape(size, size)
-    if names:
-        row_of = {name: row for row, name in enumerate(table.column(0))}
-        matrix = matrix[np.array([row_of[name] for name in names])]
-        if not labels and names == [str(node) for node in range(size)]:
-            names = None
-    return Graph.from_matrix(matrix, rows=rows, labels=names)
+    # `read_events` numbers units 1 to n from 0, so such a graph must meet them by label.
+    from_one = labels is None and not (numbers == 0).any()
+    return values[0], values[1], range(highest + 1) if from_one else None

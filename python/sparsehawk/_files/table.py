@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 import polars as pl
 
@@ -17,6 +18,9 @@ from sparsehawk._files import text as _text
 
 _SEPARATORS = "\t;|, "
 """In order of preference: a file of semicolons may well have commas and spaces in its cells."""
+
+UNSPLIT = "\0"
+"""A separator that no text holds, for a file of one column."""
 
 _PADDING = " \t\u00a0\u202f\u200b\ufeff"
 
@@ -39,9 +43,11 @@ class Table:
     rows: pl.DataFrame
     separator: str
 
+    row_word: ClassVar[str] = "line"
+
     @classmethod
-    def read(cls, path: Path, encoding: str | None, separator: str | None) -> Table:
-        text = _text.read(path, encoding)
+    def parse(cls, path: Path, text: str, separator: str | None) -> Table:
+        text = _text.tidy(text)
         if declared := re.match(r'"?sep=(.)"?\n', text):  # as spreadsheets write it
             separator, text = separator or declared[1], text[declared.end() - 1 :]
         separator = separator or _find_separator(path, text)
@@ -83,7 +89,10 @@ class Table:
             return self
         if comments is None:
             whole = self.column(self.width() - 1) != ""
-            doubtful = first.str.contains(r"^[#%][^#%\s]") & whole
+            if self.separator != " ":
+                whole |= self.column(1) != ""
+            # A spreadsheet fills a cell with # when its value does not fit.
+            doubtful = first.str.contains(r"^([#%][^#%\s]|#{3,}$)") & whole
             expected = "a comment or a row (pass comments=True or False to say which)"
             self.require(~doubtful, first, expected)
         if marked.all():
@@ -103,15 +112,24 @@ class Table:
         if len(wrong := (~holds.fill_null(False)).arg_true()):
             found = repr(cells[wrong[0]]) if cells[wrong[0]] else "an empty cell"
             line = self.rows["line"][wrong[0]]
-            raise ValueError(f"line {line} of {self.path}: expected {expected}, got {found}")
+            raise ValueError(
+                f"{self.row_word} {line} of {self.path}: expected {expected}, got {found}"
+            )
 
     def require_width(self, width: int) -> None:
         """Refuses cells beyond the last column, which mean that a row was split wrongly."""
         extra = self.rows["cells"].list.slice(width)
         self.require(extra.list.join("") == "", extra.list.join(self.separator), "no more cells")
+        if self.separator == " ":  # where a missing cell moves the later ones into other columns
+            lengths = self.rows["cells"].list.len()
+            self.require(lengths >= width, lengths.cast(pl.String), f"{width} cells")
 
     def numbers(self, cells: pl.Series, what: str, decimal: str | None) -> Floats:
         """The finite numbers in `cells`, written with a decimal point or a decimal comma."""
+        if decimal != "," and (values := cells.cast(pl.Float64, strict=False)).is_finite().all(
+            ignore_nulls=False
+        ):
+            return values.to_numpy()
         plain = cells.str.replace("\u2212", "-", literal=True)
         if decimal is None:
             # Only a comma before exactly three digits can be a thousands separator.
@@ -139,10 +157,21 @@ def is_numeric(cells: pl.Series) -> pl.Series:
     return cells.str.contains(r"^[-+\u2212]?[.,]?\d[\d.,]*([eE][-+]?\d+)?$")
 
 
+def whole_numbers(cells: pl.Series) -> pl.Series:
+    """Each cell as an integer of at least 0 and at most 18 digits, or else null."""
+    # Whole numbers may have been saved as floats, but a leading zero makes a label.
+    digits = cells.str.extract(r"^(0|[1-9]\d{0,17})(?:\.0*|,0{1,2})?$").cast(pl.Int64, strict=False)
+    if not digits.has_nulls():
+        return digits
+    floats = cells.str.extract(r"^(\d\.\d+[eE]\+0\d)$").cast(pl.Float64, strict=False)
+    return digits.fill_null(floats.set(floats != floats.floor(), None).cast(pl.Int64))
+
+
 def _trimmed(row: list[str]) -> list[str]:
-    while row and not row[-1].strip(_PADDING):
-        row = row[:-1]
-    return row
+    end = len(row)
+    while end and not row[end - 1].strip(_PADDING):
+        end -= 1
+    return row[:end]
 
 
 def _reader(text: str, separator: str, *, strict: bool) -> Iterable[list[str]]:
@@ -153,13 +182,27 @@ def _reader(text: str, separator: str, *, strict: bool) -> Iterable[list[str]]:
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
 
 
+def _has_decimal_commas(line: str) -> bool:
+    """Whether it has another separator, and commas only as a number has them."""
+    cells = re.split(r"[;|\t]", line)
+    return len(cells) > 1 and all(
+        "," not in cell or re.fullmatch(r"\s*[-+]?[\d.]+,\d+([eE][-+]?\d+)?\s*", cell)
+        for cell in cells
+    )
+
+
 def _find_separator(path: Path, text: str) -> str:
     """The separator that splits most of the first lines into the same number of cells."""
     lines = [line for line in text[:200_000].split("\n")[: 2 * _PREAMBLE] if line.strip()]
     sample = "\n".join(line[:100_000] for line in lines if not line.startswith(("#", "%")))
 
     def agreement(separator: str) -> float:
-        widths = Counter(len(_trimmed(row)) for row in _reader(sample, separator, strict=False))
+        split = list(_reader(sample, separator, strict=False))
+        if separator == ",":
+            split = [row for row in split if not _has_decimal_commas(",".join(row))]
+        # Empty cells at the end may be padding, or a last column that is often empty.
+        widths = Counter(len(_trimmed(row)) for row in split)
+        widths |= Counter(len(row) for row in split if len(_trimmed(row)) > 1)
         rows = max((count for width, count in widths.items() if width > 1), default=0)
         # Spaces also split titles and padded cells, so they must do clearly better.
         return rows / 2 if separator == " " else rows
@@ -169,6 +212,8 @@ def _find_separator(path: Path, text: str) -> str:
         rows = list(_reader(sample, best, strict=False))
     except csv.Error:
         return ","
+    if best == " " and 2 * sum(len(_trimmed(row)) == 1 for row in rows) > len(rows):
+        return UNSPLIT
     spaced = all(any(" " in cell.strip() for cell in row) for row in rows)
     edges = all(
         re.fullmatch(r"\s*\S*[^\s,;|]\s+\S+\s+[-\d.,]+\s*", line) for line in sample.split("\n")
@@ -191,9 +236,9 @@ def _split(path: Path, text: str, separator: str) -> pl.DataFrame:
     reader, starts, rows = _reader(text, separator, strict=True), [1], []
     try:
         for row in reader:
-            rows.append(row)
+            rows.append(UNSPLIT.join(row))  # polars takes strings far faster than lists
             starts.append(reader.line_num + 1)  # type: ignore[attr-defined]
     except csv.Error as error:
         raise ValueError(f"line {starts[-1]} of {path}: a quote is misplaced ({error})") from None
-    schema = {"line": pl.Int64(), "cells": pl.List(pl.String)}
-    return pl.DataFrame({"line": starts[:-1], "cells": rows}, schema=schema)
+    cells = pl.Series(rows, dtype=pl.String).str.split(UNSPLIT)
+    return pl.DataFrame({"line": starts[:-1], "cells": cells})

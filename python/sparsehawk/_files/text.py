@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import unicodedata
 import warnings
 import zlib
@@ -23,51 +24,79 @@ _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
     b"\x93NUMPY": "a NumPy array",
     b"\x89HDF": "an HDF5 file",
-    b"PAR1": "a Parquet file",
-    b"%%MatrixMarket": "a Matrix Market file",
-    b"<?xml": "XML",
+    b"ARROW1": "an Arrow file",
+    b"MATLAB ": "a MATLAB file",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
 }
 
-_MEMORY_PER_BYTE = 25
+_MEMORY_PER_BYTE = 40
 """What splitting a file into cells takes at its peak."""
 
 
-def read(path: Path, encoding: str | None) -> str:
-    """The text of `path`, with every line ending turned into a line feed."""
-    data = _read_bytes(path)
+def read_bytes(path: Path) -> bytes:
+    """The content of `path`, unpacked if it is gzipped. It is read once, so it may be a pipe."""
+    _require_memory(path, path.stat().st_size)
+    with path.open("rb") as file:
+        data = _drain(path, file)
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as unpacked:
+            return _drain(path, unpacked)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"{path} is a damaged gzip file: {error}") from None
+
+
+def decode(path: Path, data: bytes, encoding: str | None) -> str:
+    """The text of a file, character for character."""
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
-            raise ValueError(f"{path} must be delimited text such as CSV, got {kind}")
+            raise ValueError(f"{path} must be text such as CSV, or Parquet, got {kind}")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", data[:200]):
+        # A declaration of UTF-16 that can be read as ASCII is wrong.
+        encoding = encoding or (None if b"utf" in declared[1].lower() else declared[1].decode())
+    encoding = marked or encoding or _guess_encoding(path, data)
     try:
-        text = data.decode(marked or encoding or _guess_encoding(path, data))
+        text = data.decode(encoding)
     except LookupError:
         raise ValueError(f"encoding must be the name of an encoding, got {encoding!r}") from None
     except UnicodeError as error:
-        raise ValueError(f"{path} is not text in the encoding tried: {error}") from None
+        raise ValueError(
+            f"{path} is not text in the encoding tried ({error}). Pass encoding=..."
+        ) from None
     if "\0" in text:
-        raise ValueError(f"{path} must be delimited text such as CSV, got binary data")
-    # Two ways to write one accent or one space must not make two labels.
+        raise ValueError(f"{path} must be text such as CSV, or Parquet, got binary data")
+    return text
+
+
+def tidy(text: str) -> str:
+    """With one spelling of each accent, space and line ending, lest they make two labels of one."""
     text = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _read_bytes(path: Path) -> bytes:
-    advice = "Load the columns yourself, in parts, and pass them as arrays."
-    _memory.require(_MEMORY_PER_BYTE * path.stat().st_size, f"reading {path}", advice)
-    data = path.read_bytes()
-    if data.startswith(b"\x1f\x8b"):
-        parts, size = [], 0
-        try:
-            with gzip.open(io.BytesIO(data)) as unpacked:
-                while part := unpacked.read(1 << 24):
-                    parts.append(part)
-                    size += len(part)
-                    _memory.require(_MEMORY_PER_BYTE * size, f"unpacking {path}", advice)
-        except (OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"{path} is a damaged gzip file: {error}") from None
-        return b"".join(parts)
-    return data
+def is_xml(text: str) -> bool:
+    return bool(re.match(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)", text))
+
+
+def is_matrix_market(text: str) -> bool:
+    return bool(re.match(r"(?i)\s*%%?MatrixMarket", text))
+
+
+def _require_memory(path: Path, size: int) -> None:
+    advice = "Save it as Parquet, or load the columns yourself, in parts, and pass them as arrays."
+    _memory.require(_MEMORY_PER_BYTE * size, f"reading {path}", advice)
+
+
+def _drain(path: Path, file: io.BufferedIOBase) -> bytes:
+    parts, size = [], 0
+    while part := file.read(1 << 24):
+        parts.append(part)
+        size += len(part)
+        _require_memory(path, size)
+    return b"".join(parts)
 
 
 def _guess_encoding(path: Path, data: bytes) -> str:
