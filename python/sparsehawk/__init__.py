@@ -20,6 +20,7 @@ from sparsehawk._errors import (
     UnstableError,
 )
 from sparsehawk._etas import ETAS
+from sparsehawk._files.events import read_events
 from sparsehawk._files.graphs import read_graph
 from sparsehawk._graph import Graph
 from sparsehawk._hawkes import Hawkes
@@ -77,6 +78,7 @@ __all__ = [
     "martingale_residuals",
     "parameter_recovery",
     "parent_probabilities",
+    "read_events",
     "read_graph",
     "rescale",
     "simulate",
