@@ -20,6 +20,7 @@ from sparsehawk._errors import (
     UnstableError,
 )
 from sparsehawk._etas import ETAS
+from sparsehawk._files.events import read_events
 from sparsehawk._files.graphs import read_graph
 from sparsehawk._files.sbml import read_sbml
 from sparsehawk._files.toml import read_model
@@ -88,6 +89,7 @@ __all__ = [
     "parameter_recovery",
     "parent_probabilities",
     "plot",
+    "read_events",
     "read_graph",
     "read_model",
     "read_sbml",
