@@ -168,6 +168,14 @@ def test_every_form_of_events_scores_the_same():
     ]
 
 
+def test_units_that_were_renumbered_past_a_silent_one_are_refused(tmp_path):
+    (tmp_path / "spikes.csv").write_text("time,neuron\n1,a\n2,c\n")
+    with pytest.raises(ValueError, match="not clear which is which"):
+        sh.log_likelihood(sh.Poisson([1, 2, 3]), sh.read_events(tmp_path / "spikes.csv"), 3)
+    events = sh.read_events(tmp_path / "spikes.csv", nodes=list("abc"))
+    assert sh.log_likelihood(sh.Poisson([1, 2, 3]), events, 3) == pytest.approx(math.log(3) - 18)
+
+
 def test_a_large_network_scores_the_same_as_its_stored_twin():
     graph = sh.graphs.fixed_outdegree(100_000, 10, seed=1)
     model, twin = (

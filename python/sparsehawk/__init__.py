@@ -20,10 +20,6 @@ from sparsehawk._errors import (
     UnstableError,
 )
 from sparsehawk._etas import ETAS
-from sparsehawk._files.events import read_events
-from sparsehawk._files.graphs import read_graph
-from sparsehawk._files.sbml import read_sbml
-from sparsehawk._files.toml import read_model
 from sparsehawk._graph import Graph
 from sparsehawk._hawkes import Hawkes
 from sparsehawk._inference.fitting import Fit, fit
@@ -45,6 +41,10 @@ from sparsehawk._loading import load
 from sparsehawk._parts import Coupling, Drive, Marks
 from sparsehawk._poisson import Poisson
 from sparsehawk._rate import Rate
+from sparsehawk._readers.events import read_events
+from sparsehawk._readers.graphs import read_graph
+from sparsehawk._readers.sbml import read_sbml
+from sparsehawk._readers.toml import read_model
 from sparsehawk._simulation import Simulation, simulate
 
 __all__ = [

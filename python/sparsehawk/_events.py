@@ -212,6 +212,8 @@ def _finite(what: str, column: pl.Series) -> Floats:
 def _read_nodes(name: str, frame: pl.DataFrame, n_nodes: int, labels: Labels | None) -> Integers:
     # Labels say which node is meant even when the frame came from another ordering.
     column = "label" if "label" in frame and (labels or "node" not in frame) else "node"
+    if column == "node" and n_nodes < _checks.LARGEST_INTEGER and "id" not in frame.columns:
+        _require_every_label(name, frame, n_nodes)
     if column in frame.columns:
         if labels and frame[column].dtype == labels.series.dtype and not frame[column].has_nulls():
             return frame[column].to_physical().cast(pl.Int64).to_numpy()
@@ -223,6 +225,19 @@ def _read_nodes(name: str, frame: pl.DataFrame, n_nodes: int, labels: Labels | N
             f"{frame.columns}. Give it a 'node' or 'label' column"
         )
     return np.zeros(len(frame), np.int64)
+
+
+def _require_every_label(name: str, frame: pl.DataFrame, n_nodes: int) -> None:
+    """Nodes that were numbered from the labels in a file are off if a silent one was left out."""
+    kind = frame.schema.get("label")
+    if not isinstance(kind, pl.Enum) or len(kind.categories) == n_nodes or "node" not in frame:
+        return
+    if not (frame["label"].cast(pl.String) == frame["node"].cast(pl.String)).all():
+        raise ValueError(
+            f"{name} must have a label for each of the model's {n_nodes} unlabelled nodes, got "
+            f"{len(kind.categories)}, so it is not clear which is which. Read them with nodes=..., "
+            "or drop the 'label' column to go by 'node'"
+        )
 
 
 def _read_marks(name: str, frame: pl.DataFrame, model: Hawkes) -> Floats:

@@ -1,1 +1,1 @@
-"""Reading and writing files."""
+"""The package's own formats: models, checkpoints and parts."""

@@ -9,10 +9,10 @@ from typing import Any
 
 from sparsehawk import _extras
 from sparsehawk._files import atomic
-from sparsehawk._files.sbml_math import Translator
 from sparsehawk._jumps.expressions import RESERVED
 from sparsehawk._jumps.parts import Jump, Trigger
 from sparsehawk._jumps.process import JumpProcess
+from sparsehawk._readers.sbml_math import Translator
 
 _LARGEST = 200_000_000
 

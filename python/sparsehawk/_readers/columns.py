@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from sparsehawk import _checks
 from sparsehawk._checks import shown
-from sparsehawk._files.table import simplified
+from sparsehawk._readers.table import simplified
 
 Column: TypeAlias = str | int | None
 

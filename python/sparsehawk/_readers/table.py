@@ -14,7 +14,7 @@ from typing import ClassVar
 import polars as pl
 
 from sparsehawk._checks import Floats
-from sparsehawk._files import text as _text
+from sparsehawk._readers import text as _text
 
 _SEPARATORS = "\t;|, "
 """In order of preference: a file of semicolons may well have commas and spaces in its cells."""

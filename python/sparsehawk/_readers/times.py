@@ -9,8 +9,8 @@ import polars as pl
 
 from sparsehawk import _checks
 from sparsehawk._checks import shown
-from sparsehawk._files import dates
-from sparsehawk._files.table import Table, is_numeric, whole_numbers
+from sparsehawk._readers import dates
+from sparsehawk._readers.table import Table, is_numeric, whole_numbers
 
 NANOSECONDS = {"ns": 1.0, "us": 1e3, "ms": 1e6, "s": 1e9, "min": 60e9, "h": 3600e9}
 NANOSECONDS |= {"d": 86_400e9, "w": 604_800e9, "y": 31_557_600e9}

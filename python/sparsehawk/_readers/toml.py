@@ -13,8 +13,6 @@ from sparsehawk import graphs, kernels, links, marks
 from sparsehawk._checks import shown
 from sparsehawk._etas import ETAS
 from sparsehawk._files import atomic
-from sparsehawk._files.graphs import read_graph
-from sparsehawk._files.sbml import read_sbml
 from sparsehawk._graph import Graph
 from sparsehawk._hawkes import Hawkes
 from sparsehawk._jumps.parts import Jump, Reaction, Trigger
@@ -23,6 +21,8 @@ from sparsehawk._loading import load
 from sparsehawk._model import Model
 from sparsehawk._poisson import Poisson
 from sparsehawk._rate import Rate
+from sparsehawk._readers.graphs import read_graph
+from sparsehawk._readers.sbml import read_sbml
 
 _LARGEST = 20_000_000
 

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from sparsehawk import _checks
-from sparsehawk._files import columns, dates, times
-from sparsehawk._files.table import Table, is_numeric, simplified, whole_numbers
+from sparsehawk._readers import columns, dates, times
+from sparsehawk._readers.table import Table, is_numeric, simplified, whole_numbers
 
 Wanted: TypeAlias = dict[str, Any]
 """The arguments `time`, `node`, `mark` and `replicate`."""

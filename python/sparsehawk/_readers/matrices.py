@@ -10,8 +10,8 @@ import polars as pl
 
 from sparsehawk import _memory
 from sparsehawk._checks import Integers, shown
-from sparsehawk._files.table import Table, is_numeric, whole_numbers
 from sparsehawk._graph import Graph
+from sparsehawk._readers.table import Table, is_numeric, whole_numbers
 
 _BANNER = re.compile(
     r"%%?matrixmarket matrix (coordinate|array) (real|double|integer|unsigned-integer|pattern) "

@@ -4,8 +4,8 @@ import io
 
 import polars as pl
 
-from sparsehawk._files import event_nodes
-from sparsehawk._files.table import Table, whole_numbers
+from sparsehawk._readers import event_nodes
+from sparsehawk._readers.table import Table, whole_numbers
 
 TYPES: dict[str, type[pl.DataType]] = {
     "id": pl.Int64,
@@ -24,7 +24,7 @@ def has_our_columns(names: list[str]) -> bool:
 
 def unprotected(labels: pl.Series) -> pl.Series:
     """Without the apostrophe that keeps a spreadsheet from taking a label for a formula."""
-    return labels.str.replace(r"^'([-=+@\t\r])", "${1}")
+    return labels.str.replace(r"^'('*[-=+@\t\r])", "${1}")
 
 
 def from_csv(text: str) -> pl.DataFrame | None:

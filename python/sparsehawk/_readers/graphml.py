@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from sparsehawk._checks import Floats, shown
-from sparsehawk._files import columns
-from sparsehawk._files.table import Table
 from sparsehawk._graph import Graph
+from sparsehawk._readers import columns
+from sparsehawk._readers.table import Table
 
 _DIRECTED = {"directed": True, "true": True, "1": True}
 _DIRECTED |= {"undirected": False, "false": False, "0": False}

@@ -13,8 +13,9 @@ import polars as pl
 
 from sparsehawk import _memory
 from sparsehawk._errors import FormatError
-from sparsehawk._files import parts, text
-from sparsehawk._files.table import Table
+from sparsehawk._files import parts
+from sparsehawk._readers import text
+from sparsehawk._readers.table import Table
 
 _MAGIC = b"PAR1"
 

@@ -7,12 +7,12 @@ import polars as pl
 
 from sparsehawk import _checks
 from sparsehawk._checks import shown
-from sparsehawk._files import columns as _columns
-from sparsehawk._files import graphml, matrices, parquet, text
 from sparsehawk._files.atomic import as_path
-from sparsehawk._files.columns import Column
-from sparsehawk._files.table import Table, is_numeric, simplified, whole_numbers
 from sparsehawk._graph import Graph
+from sparsehawk._readers import columns as _columns
+from sparsehawk._readers import graphml, matrices, parquet, text
+from sparsehawk._readers.columns import Column
+from sparsehawk._readers.table import Table, is_numeric, simplified, whole_numbers
 
 
 def _spellings(*words: str) -> set[str]:

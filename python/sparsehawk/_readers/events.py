@@ -9,7 +9,9 @@ import polars as pl
 
 from sparsehawk import _checks
 from sparsehawk._checks import shown
-from sparsehawk._files import (
+from sparsehawk._files.atomic import as_path
+from sparsehawk._nodes import Labels
+from sparsehawk._readers import (
     columns,
     event_columns,
     event_nodes,
@@ -18,10 +20,8 @@ from sparsehawk._files import (
     text,
     times,
 )
-from sparsehawk._files.atomic import as_path
-from sparsehawk._files.columns import Column
-from sparsehawk._files.table import UNSPLIT, Table, simplified
-from sparsehawk._nodes import Labels
+from sparsehawk._readers.columns import Column
+from sparsehawk._readers.table import UNSPLIT, Table, simplified
 
 
 def read_events(

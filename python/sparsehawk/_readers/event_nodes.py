@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from sparsehawk._files import columns
-from sparsehawk._files.table import Table, whole_numbers
 from sparsehawk._nodes import Labels
+from sparsehawk._readers import columns
+from sparsehawk._readers.table import Table, whole_numbers
 
 
 def read_nodes(
