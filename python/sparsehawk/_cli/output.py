@@ -1,6 +1,5 @@
 """Writing tables and pictures."""
 
-import json
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -8,8 +7,8 @@ from typing import IO, Any
 
 import polars as pl
 
-from sparsehawk import _core, _extras
-from sparsehawk._files import atomic
+from sparsehawk import _extras
+from sparsehawk._files import atomic, parts
 
 _ROWS_SHOWN = 40
 _ROWS_AT_ONCE = 1_000_000
@@ -62,17 +61,11 @@ def table(frame: pl.DataFrame, options: Any, **facts: Any) -> None:
     if options.output in (None, "-"):
         sys.stdout.flush()
         _write_csv(frame, sys.stdout.buffer)
-        return
-    with atomic.creating(Path(options.output), overwrite=options.overwrite) as file:
-        if options.output.lower().endswith(".csv"):
+    elif options.output.lower().endswith(".csv"):
+        with atomic.creating(Path(options.output), overwrite=options.overwrite) as file:
             _write_csv(frame, file)
-        else:
-            frame.write_parquet(
-                file,
-                metadata={
-                    "sparsehawk": json.dumps({"version": 1, "written_by": _core.VERSION, **facts})
-                },
-            )
+    else:
+        parts.write(Path(options.output), frame, facts, overwrite=options.overwrite)
 
 
 def _write_csv(frame: pl.DataFrame, file: IO[bytes]) -> None:

@@ -21,14 +21,16 @@ _CHECKSUM_KEY, _BLANK = b'"crc32": "', b"--------"
 _OURS = re.compile(r"(task-\d+-)?part-\d+\.parquet")
 
 
-def write(path: Path, events: pl.DataFrame, note: dict[str, Any]) -> None:
+def write(
+    path: Path, events: pl.DataFrame, note: dict[str, Any], *, overwrite: bool = False
+) -> None:
     note = {"version": VERSION, "written_by": _core.VERSION, **note, "crc32": _BLANK.decode()}
     # Encoding to memory first lets a full disk surface as the OSError that it is.
     encoded = io.BytesIO()
     events.write_parquet(encoded, compression_level=1, metadata={"sparsehawk": json.dumps(note)})
     data = encoded.getvalue()
     place = data.rindex(_CHECKSUM_KEY + _BLANK) + len(_CHECKSUM_KEY)
-    with atomic.creating(path, overwrite=False) as file:
+    with atomic.creating(path, overwrite=overwrite) as file:
         file.writelines([data[:place], _checksum(data), data[place + len(_BLANK) :]])
 
 

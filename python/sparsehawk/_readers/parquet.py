@@ -60,7 +60,7 @@ def _collect(path: Path, source: list[Path] | bytes) -> pl.DataFrame:
         if isinstance(source, list):
             ours = [file for file in source if "sparsehawk" in pl.read_parquet_metadata(file)]
             notes = {file: parts.read_note(file) for file in ours}
-            if notes and path.is_dir():
+            if path.is_dir() and any("run" in note for note in notes.values()):
                 _require_one_run(path, source, notes)
         return scan.collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
