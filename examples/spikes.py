@@ -17,7 +17,7 @@ others = sh.Graph.from_matrix(1 - np.eye(len(units)), rows="source", labels=unit
 itself = sh.Graph.from_edges(units, units)
 
 # A point-process GLM: each unit has its own response to its past spikes, in bins of lag.
-glm = sh.Hawkes(others, Exponential(50), weight=0.0, link="exp")
+glm = sh.Hawkes(others, Piecewise([0, 0.02], [1]), weight=0.0, link="exp")
 lags = [0, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.28, 5, 20]
 for k in range(len(lags) - 1):
     glm = glm.couple(itself, Piecewise(lags[k : k + 2], [1]), weight=0.0)

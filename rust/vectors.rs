@@ -79,14 +79,14 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
-            #![proptest_config(crate::random::seeded_cases(5000))]
+        #![proptest_config(crate::random::seeded_cases(5000))]
 
-            #[test]
-            fn exponentials_are_within_rounding(log in -45.0..8.0f64) {
-                let x = -log.exp();
-                prop_assert!((super::exp_m1(x) / x.exp_m1() - 1.0).abs() <= 3.0 * f64::EPSILON);
-    let x = 15.0 * log;
-    prop_assert!((super::exp(x) / x.exp() - 1.0).abs() <= (3.0 + x.abs()) * f64::EPSILON);
-            }
+        #[test]
+        fn exponentials_are_within_rounding(log in -45.0..8.0f64) {
+            let x = -log.exp();
+            prop_assert!((super::exp_m1(x) / x.exp_m1() - 1.0).abs() <= 3.0 * f64::EPSILON);
+            let x = 15.0 * log;
+            prop_assert!((super::exp(x) / x.exp() - 1.0).abs() <= (3.0 + x.abs()) * f64::EPSILON);
         }
+    }
 }

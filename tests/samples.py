@@ -102,6 +102,10 @@ PROCESSES = {
     f"jumps-{method}": (jump_process(method not in CONSTANT_RATE), method)
     for method in JUMP_METHODS
 }
+PROCESSES["reactions-full-scan"] = (
+    sh.JumpProcess({"A": 40}, [sh.Reaction("2 A ->", 0.1), sh.Reaction("-> A", 50)]),
+    "full-scan",
+)
 
 
 def run_of(name, **options):

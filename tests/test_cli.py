@@ -125,10 +125,14 @@ def test_a_fit_that_has_not_converged_has_its_own_status(run):
             "type = 'JumpProcess'\nstate = { X = 1 }\n[[jump]]\nequaton = 'X ->'",
             "Did you mean 'equation'",
         ),
+        (
+            H.replace("= 1\n", "= [1, 2]\n") + 'graph = { source = ["b"], target = ["a"] }',
+            "by label",
+        ),
         ("a = " + "[" * 5000, "nested too deeply"),
         ("", "needs a \\[\\[coupling"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_bad_model_is_one_message(run, text, message):
     Path("bad.toml").write_text(text)
@@ -167,3 +171,30 @@ def test_a_reader_that_leaves_early_causes_no_traceback(tmp_path):
         assert process.stdout.readline() == b"id,time,node,parent\n"
         process.stdout.close()
         assert b"Error" not in process.stderr.read()
+
+
+def test_a_fit_takes_the_window_that_was_recorded(run):
+    Path("p.toml").write_text('type = "Poisson"\nrate = 1')
+    run("simulate p.toml --start 900 --end 1000 --max-events 50 --seed 1 -o p.parquet")
+    run("fit p.toml p.parquet -o rate.csv")
+    last = pl.read_parquet("p.parquet")["time"][-1]
+    assert pl.read_csv("rate.csv")["estimate"][0] == pytest.approx(50 / (last - 900), rel=1e-4)
+    assert "only covers 900 to" in run("fit p.toml p.parquet --end 1000")[1]
+
+
+def test_the_options_of_the_reader_have_flags(run):
+    Path("p.toml").write_text('type = "Poisson"\nrate = 1\nnodes = 2')
+    Path("e.csv").write_text("4;101,250\n7;102,500\n7;103,000\n")
+    flags = "--time-column 1 --node-column 0 --decimal , --origin 100 --nodes 4 7 --no-header"
+    run(f"fit p.toml e.csv {flags} --end 10 -o rate.csv")
+    assert pl.read_csv("rate.csv")["estimate"].mean() == pytest.approx(0.15, rel=1e-4)
+
+
+def test_overwrite_spares_what_is_not_a_result(run):
+    Path("edges.csv").write_text("pre,post\na,b\n")
+    Path("g.toml").write_text(H + 'graph = { file = "edges.csv" }')
+    assert "uses otherwise" in run("simulate g.toml --end 1 -o edges.csv --overwrite", 1)[1]
+    Path("mine").mkdir()
+    pl.DataFrame({"x": [1]}).write_parquet("mine/part-00000.parquet")
+    assert "another directory" in run("simulate h.toml --end 1 -o mine --overwrite", 1)[1]
+    assert pl.read_parquet("mine/part-00000.parquet").columns == ["x"]

@@ -116,3 +116,11 @@ def test_a_missing_extra_names_its_command(monkeypatch, module, extra, call):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=rf'pip install "sparsehawk\[{extra}\]"'):
         call()
+
+
+def test_trains_with_units_or_keys_must_be_converted():
+    trains = sh.convert.to_neo(EVENTS, 20)
+    for given in (trains, trains[0], sh.convert.to_pynapple(EVENTS, 20)):
+        with pytest.raises(TypeError, match="from_neo or from_pynapple"):
+            sh.log_likelihood(MODEL, given, 20)
+    assert sh.convert.from_neo(iter(trains)).equals(PLAIN)

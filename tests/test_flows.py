@@ -19,6 +19,7 @@ def method(request):
 
 RATES = {
     "30 * (1 + sin(7 * t))": lambda t: 30 * (t + (1 - np.cos(7 * t)) / 7),
+    "10 * (1 + t)": lambda t: 10 * t + 5 * t**2,
     "10 / (t + 0.01)": lambda t: 10 * np.log1p(t / 0.01),
     "20 / sqrt(t)": lambda t: 40 * np.sqrt(t),
     "t * (10 - t) * max(t - 3, 0)": lambda t: (
@@ -240,3 +241,50 @@ def test_derived_bounds_waste_few_candidates():
         events["time"].diff().drop_nulls() * 1000 * (1 + events["time"].sin()[1:]), stats.expon.cdf
     )
     assert events.schema["time"] == pl.Float64
+
+
+@pytest.mark.parametrize("flows", [{"x": "t"}, {"x": "v", "v": 1}])
+def test_a_polynomial_flow_stays_accurate_across_jumps(method, flows):
+    process = JumpProcess({"x": 0.0, "v": 0.0}, [Jump(1, {"x": "x + 1"})], flows=flows)
+    count = len(sh.simulate(process, 300, seed=1, method=method))
+    final = sh.trajectory(process, 300, seed=1, method=method)["x"][0]
+    assert final == pytest.approx(300**2 / 2 + count, rel=1e-6)
+
+
+def test_a_pulse_along_a_clock_is_not_missed(method):
+    bell = "exp(-(age - 50) ** 2)"
+    process = JumpProcess({"age": 0.0}, [Jump(f"500 * {bell}", {})], flows={"age": 1})
+    assert_poisson(len(sh.simulate(process, 100, seed=1, method=method)), 500 * math.sqrt(math.pi))
+    dose = JumpProcess({"age": 0.0, "y": 0.0}, [Jump(0, {})], flows={"age": 1, "y": bell})
+    final = sh.trajectory(dose, 100, seed=1, method=method)["y"][0]
+    assert final == pytest.approx(math.sqrt(math.pi), rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["inverse", "chv"])
+def test_a_pulse_in_a_function_is_not_missed(method):
+    process = JumpProcess({}, [Jump(lambda state, t: 100 * math.exp(-((t - 50) ** 2)), {})])
+    assert_poisson(len(sh.simulate(process, 100, seed=1, method=method)), 100 * math.sqrt(math.pi))
+
+
+def test_a_flow_that_slides_along_a_threshold_is_refused(method):
+    def process(flow):
+        return JumpProcess({"x": 1.0}, [Jump(1, {})], flows={"x": flow})
+
+    with pytest.raises(ValueError, match=r"flow of x at time 2\.0\d* must be smooth"):
+        sh.simulate(process("0.5 - (x > 0)"), 5, seed=1, method=method)
+    smooth = sh.trajectory(process("0.5 - x / (x + 1e-6)"), 5, seed=1, method=method)
+    assert smooth["x"][0] == pytest.approx(1e-6, rel=1e-3)
+
+
+def test_a_rate_that_turns_nan_is_refused_when_it_does(method):
+    process = JumpProcess({}, [Jump("sqrt(4 - t)", {}, name="root")])
+    assert_poisson(len(sh.simulate(process, 4, seed=1, method=method, replicates=20)), 20 * 16 / 3)
+    with pytest.raises(ValueError, match=r"rate of jump 'root' at time 4\.0.* got nan"):
+        sh.simulate(process, 5, seed=1, method=method)
+
+
+def test_an_upper_bound_that_changes_needs_an_interval():
+    with pytest.raises(ValueError, match="interval of jump 0 must be given"):
+        JumpProcess({}, [Jump("t", {}, upper="t")])
+    fading = JumpProcess({}, [Jump("500 * exp(-t)", {}, upper="500 * exp(-t)", interval="inf")])
+    assert_law(sh.simulate(fading, 50, seed=1)["time"], "expon")

@@ -12,6 +12,7 @@ from checks import (
     assert_frequencies,
     assert_law,
     assert_mean,
+    assert_poisson,
     assert_share,
     counts,
 )
@@ -136,6 +137,22 @@ def test_tau_leaping_never_overdraws_and_keeps_what_is_conserved():
     assert sh.trajectory(huge, 1, seed=1, method="tau-leap")["X"][0] == pytest.approx(
         1e14 / math.e, rel=0.03
     )
+
+
+def test_tau_leaping_heeds_thresholds_and_capacities():
+    reset = Trigger("N >= 100", {"N": 0, "laps": "laps + 1"})
+    counter = JumpProcess({"N": 0, "laps": 0}, [Reaction("-> N", 1000)], triggers=[reset])
+    _, rest, laps = sh.trajectory(counter, 10, seed=1, method="tau-leap").row(0)
+    assert_poisson(100 * laps + rest, 10_000)
+    channels = JumpProcess({"open": 0}, [Jump("10000 - open", {"open": "open + 1"})])
+    states = sh.trajectory(channels, [3, 30], seed=1, method="tau-leap", replicates=20)
+    assert 10_000 - states.filter(time=3)["open"].mean() == pytest.approx(498, rel=0.15)
+    assert states["open"].max() == 10_000
+
+
+def test_a_comment_ends_with_its_line():
+    process = JumpProcess({}, [Jump("1  # basal\n + 100  # induced", {})])
+    assert_poisson(len(sh.simulate(process, 10, seed=1)), 1010)
 
 
 def test_steps_in_time_and_triggers_are_exact(method):

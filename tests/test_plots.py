@@ -106,3 +106,24 @@ def test_a_huge_graph_is_drawn_by_its_blocks(ax):
 def test_a_trajectory_is_the_mean_of_its_replicates(ax):
     states = pl.DataFrame({"time": [0, 1, 0, 1], "X": [1, 2, 3, 6], "replicate": [0, 0, 1, 1]})
     assert sh.plot.trajectory(states, ax=ax).lines[0].get_ydata().tolist() == [2, 4]
+
+
+def test_rates_count_empty_replicates(ax):
+    events = sh.simulate(sh.Poisson(1), 1, replicates=200, seed=1)
+    with pytest.warns(UserWarning, match="replicates"):
+        sh.plot.rates(events, ax=ax)
+    sh.plot.rates(events, 1, start=0, end=1, replicates=200, ax=ax)
+    assert ax.patches[-1].get_data().values.tolist() == [len(events) / 200]
+
+
+def test_bins_add_no_features_of_their_own(ax):
+    sh.plot.rates(np.r_[np.arange(21) / 2, 10.001], 1, ax=ax)
+    assert ax.patches[0].get_data().values.max() < 4
+    sh.plot.rates(np.arange(1_000_000) // 1000 / 1000, ax=ax)
+    assert ax.patches[1].get_data().values[:-1] == pytest.approx(1e6)
+
+
+def test_a_raster_shows_its_first_event_and_the_names_of_trials(ax):
+    sh.plot.raster(pl.DataFrame({"time": [1.0, 2.0], "replicate": [5, 9]}), ax=ax)
+    assert ax.get_xlim()[0] < 1
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["5", "9"]

@@ -293,3 +293,30 @@ def test_recorded_spikes_fit_numbered_and_labelled_models(data, name, count):
 def test_importing_the_readers_does_not_import_scipy():
     code = "import sys, sparsehawk; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "date,time,ampm,mag\n2020-01-01,01:00,PM,4.5\n2020-01-01,10:00,AM,3.5\n",
+        "1/13/2020 10:00 AM 3.5\n1/13/2020 1:00 PM 4.5\n",
+        "time,tz,mag\n2020-01-01 19:00,+09:00,3.5\n2020-01-01 13:00,+00:00,4.5\n",
+    ],
+)
+def test_half_of_the_day_and_the_zone_may_have_their_own_columns(read, content):
+    assert read(content, unit="h").rows() == [(0, 3.5), (3, 4.5)]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("date,time\n2020-01-01,093000\n2020-01-02,081500\n", "start again on each date"),
+        (
+            "time,tetrode,cluster\n0.1,1,1\n0.2,2,1\n",
+            "same 'cluster' under more than one 'tetrode'",
+        ),
+    ],
+)
+def test_a_column_that_needs_another_is_refused(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)

@@ -129,3 +129,8 @@ def test_a_matrix(read):
 def test_what_is_wrong_or_ambiguous_is_named(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+def test_an_undirected_edge_runs_both_ways(read):
+    content = "Source,Target,Type,Weight\na,b,Undirected,5\nb,c,Directed,1\nc,c,Undirected,2\n"
+    assert read(content) == [("a", "b", 5), ("b", "a", 5), ("b", "c", 1), ("c", "c", 2)]

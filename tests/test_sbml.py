@@ -1,6 +1,7 @@
 """SBML, and the Discrete Stochastic Model Test Suite (Evans, Gillespie and Wilkinson, 2008)."""
 
 import math
+import re
 
 import numpy as np
 import polars as pl
@@ -55,11 +56,13 @@ def test_concentrations_functions_and_reserved_names(tmp_path, encoding):
         ),
         ("<ci>t</ci>", "<apply><factorial/><ci>t</ci></apply>", "the function 'factorial'"),
         ("<ci>t</ci>", "<ci>lamda</ci>", "'lamda'"),
+        ('size="4"', 'size="1e-15"', "t as a number of molecules"),
+        ("<cn>2</cn>", "<cn>2,5</cn>", "line 3: '2,5' is no number"),
         ('size="4"', "", "the size of cell"),
         ("</model>", "", "not valid SBML: line"),
         ("<sbml ", "<!DOCTYPE sbml><sbml ", "DOCTYPE"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_what_is_not_supported_is_named(tmp_path, old, new, message):
     with pytest.raises(ValueError, match=message):
@@ -120,3 +123,14 @@ def test_the_suite_rejects_a_wrong_constant(data):
     case = data / "dsmts" / "00001"
     wrong = sh.read_sbml(case / "model.xml").with_parameters(Mu=0.115)
     assert misses(case, "auto", 200, wrong)[3] > 5.5
+
+
+def test_amounts_in_moles_are_warned_of(tmp_path):
+    with pytest.warns(UserWarning, match="moles"):
+        read(tmp_path, MODEL.replace("<model>", '<model substanceUnits="mole">'))
+
+
+def test_an_id_that_is_used_twice_is_refused(tmp_path):
+    plain = re.sub("(?s)<listOfFunctionDefinitions>.*</listOfFunctionDefinitions>", "", MODEL)
+    with pytest.raises(ValueError, match="used twice"):
+        read(tmp_path, plain.replace('id="lambda"', 'id="t"'))

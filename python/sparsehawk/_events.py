@@ -179,6 +179,27 @@ def read_history(events: Any, model: Hawkes, *, through: float = np.inf) -> Hist
     return History(past.ids("history"), past.time, past.node, past.mark)
 
 
+def count_empty_trials(events: Events, replicates: int | None) -> int:
+    """A trial with no event has no row, so only the caller can know of it."""
+    sizes, trials = np.diff(events.ends, prepend=0), events.trials
+    if replicates is not None:
+        return _checks.integer("replicates", replicates, least=len(sizes)) - len(sizes)
+    numbered = trials is not None and trials.dtype.is_integer() and len(trials) >= 5
+    if (
+        numbered
+        and trials is not None
+        and sizes.min() <= 5
+        and trials[-1] - trials[0] >= len(trials)
+    ):
+        warnings.warn(
+            f"events has {len(trials)} replicates, numbered from {trials[0]} to {trials[-1]}. If "
+            "the others had no events, pass the number of all as replicates, or rates will seem "
+            "too high",
+            stacklevel=4,
+        )
+    return 0
+
+
 def _is_by_node(events: Any) -> bool:
     return isinstance(events, Sequence) and any(np.ndim(train) for train in events[:1])
 
@@ -188,6 +209,12 @@ def _as_frame(name: str, events: Any, n_nodes: int | None) -> pl.DataFrame:
         frame = _frames.as_polars(name, events)
         _frames.require_columns(name, frame, "time")
         return frame
+    for each in [events, *(events[:1] if isinstance(events, Sequence) else ())]:
+        if any(hasattr(each, sign) for sign in ("time_support", "dimensionality", "t_stop")):
+            raise TypeError(
+                f"{name} must be a frame or plain arrays, got a {type(each).__name__}. Convert it "
+                "with sparsehawk.convert.from_neo or from_pynapple"
+            )
     if not _is_by_node(events):
         return pl.DataFrame({"time": _checks.floats(name, events)})
     if n_nodes not in (None, len(events)):

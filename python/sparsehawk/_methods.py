@@ -1,6 +1,7 @@
 """Which method runs a model."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,15 @@ _CANDIDATE = 200.0
 _SYNAPSE = 5.0
 _EDGE_TEST = 50.0
 
+_STIFF = 10.0
+"""Beyond this stiffness, RSSA's bounds are mostly far above the rates."""
+
+_FEW_REACTIONS = 48
+"""Up to so many, the core works all rates out at once with vector instructions."""
+
+_FEW_JUMPS = 64
+"""Up to so many, a linear search is faster than picking among groups."""
+
 
 def choose(model: Model, method: str) -> str:
     own = METHODS if isinstance(model, Hawkes) else JUMP_METHODS
@@ -33,10 +43,17 @@ def choose(model: Model, method: str) -> str:
     return _for_hawkes(model) if isinstance(model, Hawkes) else _for_jumps(model)
 
 
-def _for_jumps(process: Model) -> str:
+def _for_jumps(process: Any) -> str:
     if process._core.varies:
         return "local-graph"
-    return "sorting-direct"
+    count, stiffness = process._core.counted_reactions or math.inf, process._core.stiffness
+    bracketed = stiffness is not None and stiffness < _STIFF
+    plentiful = sum(process.state.values()) >= 100 * len(process.state)
+    if count <= _FEW_REACTIONS and not (count > 8 and bracketed and plentiful):
+        return "full-scan"
+    if bracketed:
+        return "rssa"
+    return "sorting-direct" if process.n_nodes <= _FEW_JUMPS else "composition-rejection"
 
 
 def _for_hawkes(model: Hawkes) -> str:

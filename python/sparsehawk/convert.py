@@ -7,7 +7,7 @@ frame, or over all its labels.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,7 @@ def from_neo(trains: Any, *, unit: str = "s") -> pl.DataFrame:
     """
     trains = getattr(trains, "spiketrains", trains)
     trains = [trains] if hasattr(trains, "t_stop") and hasattr(trains, "rescale") else trains
+    trains = list(trains) if isinstance(trains, Iterator) else trains
     if not isinstance(trains, Iterable) or not all(hasattr(train, "t_stop") for train in trains):
         raise TypeError(f"trains must be neo.SpikeTrain objects, got {shown(trains)}")
     times = [

@@ -20,6 +20,10 @@ use crate::random::Stream;
 /// The most nodes that a procedural graph or a model can have.
 pub const MAX_NODES: u64 = 1 << 62;
 
+/// The most nodes that [`Graph::pick_children`] takes, and what it gives for no child.
+pub(crate) const AT_ONCE: usize = 64;
+pub(crate) const NO_CHILD: u64 = u64::MAX;
+
 pub(crate) fn check_node_count(argument: &str, count: u64, most: u64) -> Result<u64> {
     if (1..=most).contains(&count) {
         Ok(count)
@@ -177,6 +181,23 @@ impl Graph {
         }
     }
 
+    /// Replaces each of `nodes` by the child that its stream picks, or by [`NO_CHILD`] unless the
+    /// edge has the sign of `weight`.
+    #[inline]
+    pub(crate) fn pick_children(&self, nodes: &mut [u64], streams: &[u64], weight: f64) {
+        if let Self::Random(graph) = self
+            && weight > 0.0
+            && nodes.len() >= AT_ONCE / 4
+            && graph.pick_children(nodes, streams)
+        {
+            return;
+        }
+        for (node, &stream) in nodes.iter_mut().zip(streams) {
+            let picked = self.pick_child(*node, &mut Stream(stream));
+            *node = picked.filter(|(_, edge)| edge * weight > 0.0).map_or(NO_CHILD, |edge| edge.0);
+        }
+    }
+
     /// Calls `visit` with each child of `node` and the weight of its edge, in index order.
     #[inline(always)]
     pub fn for_each_child(&self, node: u64, mut visit: impl FnMut(u64, f64)) {
@@ -232,6 +253,18 @@ mod tests {
 
     proptest! {
         #![proptest_config(crate::random::seeded_cases(256))]
+
+        #[test]
+        fn children_are_picked_together_as_they_are_singly(graph in graphs(), key: u64) {
+            let sources = (0..graph.n_nodes()).filter(|&node| graph.degree(node) > 0);
+            let sources = Vec::from_iter(sources.take(AT_ONCE));
+            let streams = Vec::from_iter(sources.iter().map(|node| key ^ node));
+            let mut children = sources.clone();
+            graph.pick_children(&mut children, &streams, 1.0);
+            for (node, child) in sources.into_iter().zip(children) {
+                prop_assert_eq!(graph.pick_child(node, &mut Stream(key ^ node)).unwrap().0, child);
+            }
+        }
 
         #[test]
         fn all_views_of_the_children_agree(graph in graphs()) {

@@ -83,14 +83,45 @@ impl Permutation {
             rows[lane] = first_row.wrapping_add(column >> self.column_bits);
             columns[lane] = column & ((1 << self.column_bits) - 1);
         }
+        self.permute(|_| key, rows, columns, count)
+    }
+
+    /// An entry of each of `count` permutations, at most 64.
+    #[inline(always)]
+    pub fn get_each<const LANES: usize>(
+        &self,
+        keys: &[u64; LANES],
+        indices: &[u64; LANES],
+        count: usize,
+    ) -> [u64; LANES] {
+        let [mut rows, mut columns, mut lows, mut highs] = [[0; LANES]; 4];
+        for lane in 0..LANES {
+            (rows[lane], columns[lane]) = self.split(indices[lane]);
+            (lows[lane], highs[lane]) = (keys[lane] as u32, (keys[lane] >> 32) as u32);
+        }
+        let key = |lane: usize| u64::from(highs[lane]) << 32 | u64::from(lows[lane]);
+        self.permute(key, rows, columns, count)
+    }
+
+    #[inline(always)]
+    fn permute<const LANES: usize>(
+        &self,
+        key: impl Fn(usize) -> u64,
+        mut rows: [u32; LANES],
+        mut columns: [u32; LANES],
+        count: usize,
+    ) -> [u64; LANES] {
         // Half a round at a time over all lanes keeps several multiplications in flight.
         for round in 0..self.double_rounds {
             for lane in 0..LANES {
-                rows[lane] =
-                    self.wrap(rows[lane].wrapping_add(self.row_offset(key, round, columns[lane])));
+                rows[lane] = self.wrap(rows[lane].wrapping_add(self.row_offset(
+                    key(lane),
+                    round,
+                    columns[lane],
+                )));
             }
             for lane in 0..LANES {
-                columns[lane] ^= self.column_flips(key, round, rows[lane]);
+                columns[lane] ^= self.column_flips(key(lane), round, rows[lane]);
             }
         }
         let mut entries = [0; LANES];
@@ -106,7 +137,7 @@ impl Permutation {
         while suspects != 0 {
             let lane = suspects.trailing_zeros() as usize;
             if lane < count && entries[lane] >= self.size {
-                entries[lane] = self.get(key, entries[lane]);
+                entries[lane] = self.get(key(lane), entries[lane]);
             }
             suspects &= suspects - 1;
         }

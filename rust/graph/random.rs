@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::binomial::{Binomial, MAX_VARIANCE};
 use super::permutation::Permutation;
-use super::{MAX_NODES, check_node_count};
+use super::{AT_ONCE, MAX_NODES, check_node_count};
 use crate::error::{Error, Must, Result, check_length};
 use crate::random::{Stream, derive};
 use crate::vectors::with_wide_vectors;
@@ -282,6 +282,29 @@ impl Random {
             [only] => Some(only.child(node, stream.below(only.degree(node)))),
             _ => self.child(node, stream.below(self.degree(node))),
         }
+    }
+
+    /// Does what [`Self::pick_child`] does for all `nodes` at once, unless they could lie in
+    /// different bundles. Returns whether it has.
+    #[inline(always)]
+    pub(super) fn pick_children(&self, nodes: &mut [u64], streams: &[u64]) -> bool {
+        let [(_, bundles)] = &*self.blocks else { return false };
+        let [bundle] = &**bundles else { return false };
+        let (mut keys, mut indices) = ([0; AT_ONCE], [0; AT_ONCE]);
+        for (lane, (&node, &stream)) in nodes.iter().zip(streams).enumerate().take(AT_ONCE) {
+            keys[lane] = derive(bundle.key, node);
+            indices[lane] = Stream(stream).below(bundle.degree(node));
+        }
+        with_wide_vectors(
+            #[inline(always)]
+            || {
+                let entries = bundle.order.get_each(&keys, &indices, nodes.len());
+                for (node, entry) in nodes.iter_mut().zip(entries) {
+                    *node = bundle.target(*node, entry);
+                }
+            },
+        );
+        true
     }
 
     #[inline(always)]

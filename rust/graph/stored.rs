@@ -143,9 +143,10 @@ impl Stored {
         self.child(node, index as u64).map(|edge| edge.1)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn pick_child(&self, node: u64, stream: &mut Stream) -> Option<(u64, f64)> {
         let index = match &self.weights {
+            None if self.targets.len() == 1 => 0,
             None => stream.below(self.degree(node)),
             Some(weights) => {
                 let tables = weights.tables.get_or_init(|| self.alias_tables(&weights.by_edge));

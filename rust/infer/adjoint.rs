@@ -118,6 +118,7 @@ impl<'a> Tally<'a> {
     }
 
     /// The same for an exponential kernel, when the probes are `events`.
+    #[inline(never)]
     pub fn pull_growth(mut self, growth: &Growth, events: &[u32], slopes: &[f64]) {
         let (stretch, feed, mut sums, mut by_rate) = (self.stretch, self.feed, [0.0; 2], 0.0);
         growth.pull(stretch, feed, events, slopes, |arrival, effect, derivative| {

@@ -28,6 +28,12 @@ impl<'a> Filter<'a> {
         .unwrap_or(Self::Window(Window { kernel, pulses: VecDeque::new(), ended: 0.0 }))
     }
 
+    /// Whether the sum is constant between corners.
+    #[inline(always)]
+    pub fn is_stepped(&self) -> bool {
+        matches!(self, Self::Window(window) if matches!(window.kernel.shape(), Shape::Histogram(_)))
+    }
+
     pub fn clear(&mut self) {
         match self {
             Self::Decay(decay) => *decay = Decay::new(decay.rate),
@@ -172,8 +178,13 @@ impl Window<'_> {
     ) -> impl Iterator<Item = (f64, f64)> {
         let all = self.pulses.back().map_or(0.0, |last| last.before + last.weight);
         let past = move |edge: f64| {
-            let count = self.pulses.partition_point(|pulse| time - pulse.onset > edge + slack);
-            self.pulses.get(count).filter(|_| edge > 0.0).map_or(all, |next| next.before)
+            let is_past = |pulse: &Pulse| time - pulse.onset > edge + slack;
+            match self.pulses.front().filter(|_| edge > 0.0) {
+                Some(first) if is_past(first) => {
+                    self.pulses.get(self.pulses.partition_point(is_past)).map_or(all, |p| p.before)
+                }
+                first => first.map_or(all, |first| first.before),
+            }
         };
         let mut entered = past(histogram.edges()[0]);
         histogram.bins().map(move |(_, to, height)| {

@@ -66,6 +66,7 @@ impl Growth {
     }
 
     /// Adds what arrives through `feed` to the `inputs` at `events`.
+    #[inline(never)]
     pub fn push(&self, stretch: &Stretch, feed: &Feed, events: &[u32], inputs: &mut [f64]) {
         let (times, margin) = (&*stretch.scorer.data.time, feed.margin(stretch.scorer.data.slack));
         let (mut arrivals, mut bridge) = (feed.arrivals, self.bridge(feed.delay));

@@ -167,7 +167,8 @@ impl<'s, 'f> Integrator<'s, 'f> {
                 continue;
             }
             self.input.seek(start, start.next_up(), 0.0);
-            let input = |time| self.input.ahead(time, 0.0);
+            let stepped = self.input.stepped(start.midpoint(end));
+            let input = |time| Ok(stepped + self.input.smooth(time)?);
             if self.first_panel == f64::INFINITY {
                 watch.tick()?;
                 sink(start.midpoint(end), end - start, input(start.midpoint(end))?);

@@ -292,6 +292,19 @@ impl<'s, 'f> Input<'s, 'f> {
         Ok(self.filters.iter().fold(background, |sum, filter| sum + filter.value(time, slack)))
     }
 
+    /// The part of that input which is constant between corners.
+    #[inline(always)]
+    pub fn stepped(&self, time: f64) -> f64 {
+        self.filters.iter().filter(|f| f.is_stepped()).map(|f| f.value(time, 0.0)).sum()
+    }
+
+    /// The rest of it.
+    #[inline(always)]
+    pub fn smooth(&self, time: f64) -> Result<f64> {
+        let smooth = self.filters.iter().filter(|filter| !filter.is_stepped());
+        Ok(smooth.fold(self.stretch.background(time)?, |sum, filter| sum + filter.value(time, 0.0)))
+    }
+
     /// Moves on to a time that was observed, and gives the left limit of the input there.
     #[inline(always)]
     pub fn at(&mut self, time: f64) -> Result<f64> {

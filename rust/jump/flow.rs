@@ -1,8 +1,12 @@
 //! The variables that flow, as the ODE solver sees them.
 
+use super::program::Program;
 use super::{EARLIEST, Interval, Path, State};
 use crate::clock::resolution;
 use crate::error::{Error, Result};
+
+/// A step under a rate that is a function takes at most this share of the time so far.
+const OPAQUE_STEP: f64 = 0.02;
 
 impl State {
     pub fn n_flows(&self) -> usize {
@@ -44,41 +48,108 @@ impl State {
         }
     }
 
-    /// The lengths that a step from `now` may have. It neither passes a corner, nor strides over a
-    /// pulse in a flow that depends on the time, which the solver could miss.
-    pub fn step_lengths(&mut self, now: f64, wanted: f64) -> Interval {
-        let (shortest, time) = (4.0 * resolution(now).max(1e-290), self.model.layout.time);
-        let mut longest = self.next_corner - now;
-        let Self { model, slots, ranges, clock, .. } = self;
-        for (slot, program) in model.flows.iter().filter(|flow| flow.1.reads.contains(&time)) {
-            program
-                .reads
-                .iter()
-                .for_each(|&read| ranges[read as usize] = Interval::point(slots[read as usize]));
-            let negligible = model.tolerances.1 + 1e-4 * slots[*slot as usize].abs();
-            let range = |from: f64, to: f64| {
-                ranges[time as usize] =
-                    Interval { low: clock.origin + from, high: clock.origin + to };
-                program.range(ranges)
-            };
-            longest = longest.min(without_pulse(now, longest.min(wanted), negligible, range));
+    /// Widens the time and the clocks among `reads` from their values `now` to a stretch after it.
+    fn look_ahead(&mut self, reads: &[u32], now: f64, from: f64, to: f64) {
+        self.widen_time(from, to);
+        let Self { model, slots, ranges, .. } = self;
+        for &slot in reads {
+            if let Some(flow) = model.clocks[slot as usize] {
+                let (value, slope) = (slots[slot as usize], model.flows[flow].1.value(slots));
+                ranges[slot as usize] =
+                    Interval::hull([from, to].map(|t| value + slope * (t - now)));
+            }
         }
-        Interval { low: shortest, high: longest }
+    }
+
+    /// Narrows the ranges of `reads` to their values, and says whether one is known in advance.
+    fn pin_for_look_ahead(&mut self, reads: &[u32]) -> bool {
+        let Self { model, slots, ranges, .. } = self;
+        reads
+            .iter()
+            .for_each(|&read| ranges[read as usize] = Interval::point(slots[read as usize]));
+        reads.iter().any(|&read| read == model.layout.time || model.clocks[read as usize].is_some())
+    }
+
+    /// The lengths that a step from `now` may have. It neither passes a corner, nor strides over a
+    /// pulse in a flow that depends on the time or on a clock, which the solver could miss.
+    pub fn step_lengths(&mut self, now: f64, wanted: f64) -> Interval {
+        let (model, mut longest) = (self.model.clone(), self.next_corner - now);
+        for (slot, program) in model.flows.iter().filter(|flow| flow.1.product.is_none()) {
+            if self.pin_for_look_ahead(&program.reads) {
+                let negligible = model.tolerances.1 + 1e-4 * self.slots[*slot as usize].abs();
+                let range = |from: f64, to: f64| {
+                    self.look_ahead(&program.reads, now, from, to);
+                    program.range(&mut self.ranges)
+                };
+                longest = longest.min(without_pulse(now, longest.min(wanted), negligible, range));
+            }
+        }
+        Interval { low: 4.0 * resolution(now).max(1e-290), high: longest }
     }
 
     /// The same for the rates, which a method is about to integrate over about `length`.
     pub fn rate_step(&mut self, now: f64, mut length: f64) -> Result<f64> {
-        for jump in 0..self.model.n_jumps() {
-            if self.model.channels[jump].timed {
-                length = length.min(self.given_interval(jump, now)?);
-                self.pin_ranges(jump);
+        let model = self.model.clone();
+        for (jump, channel) in model.channels.iter().enumerate() {
+            if !channel.timed && !channel.flowing {
+                continue;
+            }
+            length = length.min(self.given_interval(jump, now)?);
+            if self.is_opaque(jump) {
+                length = length.min((now * OPAQUE_STEP).max(1e-3));
+            } else if self.pin_for_look_ahead(&channel.reads) {
                 length = without_pulse(now, length, 1e-4, |from, to| {
-                    self.widen_time(from, to);
-                    if self.is_opaque(jump) { Interval::point(0.0) } else { self.range(jump) }
+                    self.look_ahead(&channel.reads, now, from, to);
+                    self.range(jump)
                 });
             }
         }
         Ok(length)
+    }
+
+    /// Refuses a flow that has long been pushed back onto a threshold from both sides, which only
+    /// steps as short as the tolerance can follow. The state is at the start of the latest step.
+    pub fn check_sliding(&mut self, now: f64, length: f64) -> Result<()> {
+        self.short_steps += u32::from(length < 1e-5 * now);
+        if length >= 1e-5 * now || !self.short_steps.is_multiple_of(1024) {
+            return Ok(());
+        }
+        let model = self.model.clone();
+        let mut slopes = |program: &Program, tolerances: f64| {
+            self.pin_for_look_ahead(&program.reads);
+            for &(slot, _) in &model.flows {
+                self.blur(slot, tolerances);
+            }
+            program.range(&mut self.ranges)
+        };
+        // The range of a continuous slope shrinks with that of the variables.
+        let sliding = model.flows.iter().find(|(_, program)| {
+            let (near, far) = (slopes(program, 1e3), slopes(program, 1e5));
+            near.low < 0.0 && near.high > 0.0 && near.high - near.low > (far.high - far.low) / 2.0
+        });
+        match sliding {
+            Some((slot, _)) if self.short_steps >= 32 * 1024 => Err(Error::invalid(
+                format_args!(
+                    "the flow of {} at time {:?}",
+                    model.names[*slot as usize],
+                    self.time()
+                ),
+                "smooth where it holds the variable at a threshold, as x / (x + 1e-6) is at 0",
+                "one that switches sign there without end",
+            )),
+            Some(_) => Ok(()),
+            None => {
+                self.short_steps = 0;
+                Ok(())
+            }
+        }
+    }
+
+    /// Widens the range of a variable to so many `tolerances` around its value.
+    pub(super) fn blur(&mut self, slot: u32, tolerances: f64) {
+        let (value, (relative, absolute)) = (self.slots[slot as usize], self.model.tolerances);
+        let error = tolerances * (relative * value.abs() + absolute);
+        self.ranges[slot as usize] = Interval { low: value - error, high: value + error };
     }
 
     /// Says why no step can be taken from the present state.

@@ -6,6 +6,7 @@ mod function;
 mod interval;
 mod model;
 mod program;
+mod reactions;
 mod solver;
 mod state;
 mod thinning;
@@ -15,6 +16,7 @@ pub use description::{Description, Effect, Expression, Formula, Jump, Token, Tri
 pub use function::Function;
 pub(crate) use interval::Interval;
 pub use model::JumpProcess;
+pub(crate) use reactions::Reaction;
 pub(crate) use solver::{Path, Solver};
 pub(crate) use state::State;
 pub use state::first_rates;

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::program::{Compiler, Product, Program};
+use super::reactions::Reactions;
 use super::{Description, Effect, Expression, Formula, Jump, Trigger};
 use crate::error::{Error, Must, Result};
 
@@ -58,7 +59,10 @@ pub struct JumpProcess {
     pub(super) channels: Vec<Channel>,
     /// The rate of each jump that has no more to it than that. The scale is NaN for the others.
     pub(super) products: Vec<Product>,
+    pub(super) reactions: Option<Reactions>,
     pub(super) flows: Vec<(u32, Program)>,
+    /// For each slot up to the phase, the number of its flow if that is constant between jumps.
+    pub(super) clocks: Vec<Option<usize>>,
     pub(super) rules: Vec<Rule>,
     pub(super) derived: Vec<Program>,
     /// For each slot up to the phase, the jumps that read it.
@@ -128,6 +132,13 @@ impl Compiler {
         let [upper, lower, interval] = bounds.map(|(name, bound)| {
             bound.map(|b| self.formula(&what(name), b, &mut reads)).transpose()
         });
+        if let (Ok(Some(Compiled::Program(upper))), Ok(None)) = (&upper, &interval)
+            && upper.reads.iter().any(|&slot| slot == self.time || flows[slot as usize])
+        {
+            let expected = "given, as upper changes with time and is worked out only at the start \
+                            of each. Pass \"inf\" if the rate never rises above that first value";
+            return Err(Error::invalid(what("interval"), expected, "none"));
+        }
         reads.sort_unstable();
         reads.dedup();
         let (changes, action) = match &jump.effect {
@@ -202,6 +213,11 @@ impl JumpProcess {
             is_flowing[*slot as usize] = true;
             program.reads.iter().chain([slot]).for_each(|&slot| steering[slot as usize] = true);
         }
+        let mut clocks = vec![None; layout.one as usize];
+        for (number, (slot, program)) in flows.iter().enumerate() {
+            let varies = |&read: &u32| read == layout.time || is_flowing[read as usize];
+            clocks[*slot as usize] = (!program.reads.iter().any(varies)).then_some(number);
+        }
         let channels = jumps.into_iter().map(|jump| layout.channel(jump, &is_flowing, &steering));
         let channels = channels.collect::<Result<Vec<_>>>()?;
         let mut rules = Vec::new();
@@ -231,17 +247,20 @@ impl JumpProcess {
         };
         let mut process = Self {
             products: channels.iter().map(product).collect(),
+            reactions: None,
             readers: vec![Vec::new(); layout.one as usize],
             marked: channels.iter().any(|channel| channel.changes.contains(&layout.mark)),
             names,
             layout,
             channels,
             flows,
+            clocks,
             rules,
             derived,
             tolerances,
         };
         process.link()?;
+        process.reactions = Reactions::of(&process);
         Ok(process)
     }
 
@@ -310,6 +329,16 @@ impl JumpProcess {
     /// The constants that `jump` adds to variables, if that is all that it does.
     pub(crate) fn shifts(&self, jump: usize) -> Option<&[(u32, f64)]> {
         if let Action::Shift(shifts) = &self.channels[jump].action { Some(shifts) } else { None }
+    }
+
+    /// Whether the rate of `jump` reads a variable that flows.
+    pub(crate) fn rides(&self, jump: usize) -> bool {
+        self.channels[jump].flowing
+    }
+
+    /// Whether the condition of a trigger reads `slot`.
+    pub(crate) fn is_watched(&self, slot: u32) -> bool {
+        self.rules.iter().any(|rule| rule.condition.reads.contains(&slot))
     }
 
     /// What changes between jumps, if anything does.

@@ -20,7 +20,7 @@ struct Operation {
 
 /// `scale * (x - a) * (y - b)`: the form of mass action, which needs no program.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Product {
+pub(crate) struct Product {
     pub scale: f64,
     /// Slots, and what is taken off each. A slot that holds 1 stands in for a missing factor.
     pub slots: [u32; 2],
@@ -29,9 +29,13 @@ pub(super) struct Product {
 
 impl Product {
     #[inline(always)]
+    pub fn factor(&self, k: usize, slots: &[f64]) -> f64 {
+        slots[self.slots[k] as usize] - self.offsets[k]
+    }
+
+    #[inline(always)]
     pub fn value(&self, slots: &[f64]) -> f64 {
-        let factor = |k: usize| slots[self.slots[k] as usize] - self.offsets[k];
-        self.scale * factor(0) * factor(1)
+        self.scale * self.factor(0, slots) * self.factor(1, slots)
     }
 }
 

@@ -71,6 +71,15 @@ impl Path {
         f64::from_bits(high)
     }
 
+    /// Whether the rounding of the large terms is within tolerance near the start, where a jump may
+    /// end the step. The solver sees no error in a polynomial, and would take it in one stride.
+    fn is_accurate_early(&self, (relative, absolute): (f64, &[f64])) -> bool {
+        self.0.iter().zip(absolute).all(|(&[c0, c1, c2, c3, c4], absolute)| {
+            let rounding = 256.0 * f64::EPSILON * (c2.abs() + c3.abs() + c4.abs());
+            rounding <= absolute + relative * (c0.abs() + c1.abs())
+        })
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -108,6 +117,7 @@ impl<F: FnMut(f64, &[f64], &mut [f64])> FirstOrderSystem for System<F> {
 struct FirstStep<'a> {
     start: &'a [f64],
     path: &'a mut Path,
+    tolerances: (f64, &'a [f64]),
     length: Option<f64>,
 }
 
@@ -140,7 +150,8 @@ impl SolOut for FirstStep<'_> {
         *self.path = Path((0..n).map(quartic).collect());
         // Radau can accept NaN, and a step whose Newton iteration it gave up on. The latter shows
         // as an interpolant of another length.
-        let sound = self.path.0.as_flattened().iter().all(|c| c.is_finite());
+        let sound = self.path.0.as_flattened().iter().all(|c| c.is_finite())
+            && self.path.is_accurate_early(self.tolerances);
         self.length = (sound && dense.step_params().1 == *x).then_some(*x);
         ControlFlag::Interrupt
     }
@@ -178,7 +189,8 @@ impl Solver {
     ) -> Option<f64> {
         let system = System(RefCell::new(derivative));
         let mut attempt = |stiff: bool, length: f64| {
-            let mut first = FirstStep { start, path, length: None };
+            let mut first =
+                FirstStep { start, path, tolerances: (relative, absolute), length: None };
             // Radau rescales a scalar tolerance once for each component, so both are vectors.
             let (relative, absolute) = (vec![relative; start.len()].into(), absolute.into());
             let (first_step, max_steps, sink) = (Some(length), 1, Some(&mut first));

@@ -35,6 +35,8 @@ pub(crate) struct State {
     /// Whether the condition of each trigger held when it was last looked at.
     held: Vec<bool>,
     values: Vec<(u32, f64)>,
+    /// The very short steps of the flows since they were last seen to be smooth.
+    pub(super) short_steps: u32,
 }
 
 impl Compiled {
@@ -63,6 +65,7 @@ impl State {
             next_corner: 0.0,
             held: model.rules.iter().map(|rule| !rule.initially).collect(),
             values: Vec::new(),
+            short_steps: 0,
             clock,
             model,
         };
@@ -127,11 +130,8 @@ impl State {
             return false;
         }
         self.pin_ranges(jump);
-        let (relative, absolute) = self.model.tolerances;
-        for &(slot, _) in &self.model.flows {
-            let value = self.slots[slot as usize];
-            let error = 1e3 * (relative * value.abs() + absolute);
-            self.ranges[slot as usize] = Interval { low: value - error, high: value + error };
+        for &(slot, _) in &self.model.clone().flows {
+            self.blur(slot, 1e3);
         }
         let range = self.range(jump);
         range != Interval::WHOLE && range.high >= 0.0

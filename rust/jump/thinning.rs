@@ -81,7 +81,7 @@ impl Thinning {
         };
         let end = if length >= state.next_corner - now { state.next_corner } else { now + length };
         (step.start, step.end, step.length) = (now, end, length);
-        Ok(())
+        state.check_sliding(now, length)
     }
 
     /// Names the jumps that triggers and corners have affected, and sets the flows off anew from

@@ -139,9 +139,13 @@ impl PyJumpProcess {
     }
 
     #[getter]
-    fn mean_dependents(&self) -> f64 {
-        let count = self.0.n_jumps();
-        (0..count).map(|jump| self.0.dependents(jump).len()).sum::<usize>() as f64 / count as f64
+    fn counted_reactions(&self) -> Option<usize> {
+        self.0.counted_reactions()
+    }
+
+    #[getter]
+    fn stiffness(&self) -> Option<f64> {
+        self.0.stiffness()
     }
 
     fn first_rates(&self, time: f64) -> Vec<f64> {

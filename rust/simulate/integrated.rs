@@ -118,12 +118,10 @@ impl Integrated {
                     failure = Some(error);
                     0.0
                 });
-                negative = if rate < 0.0 && extra == 0 && time > now {
-                    negative.min(time)
-                } else {
-                    negative
-                };
-                total += if rate < 0.0 { 0.0 } else { rate };
+                // One that reads a flow may only be off because the trial values are.
+                let wrong = (rate < 0.0 || rate.is_nan()) && !state.model.rides(jump);
+                negative = if wrong && time > now { negative.min(time) } else { negative };
+                total += if wrong || rate < 0.0 { 0.0 } else { rate };
             }
             slopes[extra] = if chv { 1.0 } else { total };
             slopes.iter_mut().take_while(|_| chv).for_each(|slope| *slope /= total);
@@ -144,7 +142,7 @@ impl Integrated {
         };
         *solver = trial;
 
-        // The leg ends where a rate was seen to be negative, to be refused there.
+        // The leg ends where a rate was seen to be negative or NaN, to be refused there.
         limit = limit.min(negative);
         let (path, whole) = (&leg.path, if chv { leg.path.at(extra, 1.0) } else { length });
         let cut = whole >= limit - now;
@@ -171,7 +169,7 @@ impl Integrated {
             fires,
         };
         self.work.updates += 1;
-        Ok(())
+        state.check_sliding(now, whole)
     }
 
     /// Picks a jump at the end of the leg, and makes it.

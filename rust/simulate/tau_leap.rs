@@ -2,7 +2,8 @@
 //!
 //! A leap is short enough for no rate to change by more than a small share. A reaction that is
 //! close to using a reactant up is critical, and fires singly at an exact time. A leap that would
-//! still make a count negative is drawn again at half the length.
+//! still make a count or a rate negative is drawn again at half the length. A reaction that could
+//! set a trigger off is always critical.
 
 use super::engine::{Engine, Goal, Pacer, Work};
 use crate::error::{Error, Result};
@@ -26,6 +27,8 @@ pub(super) struct TauLeap {
     now: f64,
     /// For each variable, the highest order of a rate that reads it, or 0.
     orders: Vec<f64>,
+    /// For each variable, whether a trigger reads it.
+    watched: Vec<bool>,
     work: Work,
 }
 
@@ -40,7 +43,8 @@ impl TauLeap {
                 .fold(0.0, f64::max)
         };
         let orders = (0..model.n_variables() as u32).map(order).collect();
-        Self { state, stream: Stream(key), now: 0.0, orders, work: Work::default() }
+        let watched = (0..model.n_variables() as u32).map(|slot| model.is_watched(slot)).collect();
+        Self { state, stream: Stream(key), now: 0.0, orders, watched, work: Work::default() }
     }
 
     fn shifts(&self, jump: usize) -> impl Iterator<Item = (usize, f64)> {
@@ -67,18 +71,49 @@ impl TauLeap {
         moments.into_iter().enumerate().map(limit).fold(f64::INFINITY, f64::min)
     }
 
+    /// The rates that the variables would give at these `values`, valid or not.
+    fn rates_at(&mut self, values: &[f64]) -> Result<Vec<f64>> {
+        let present = self.state.slots[..values.len()].to_vec();
+        self.state.slots[..values.len()].copy_from_slice(values);
+        let rates = (0..self.state.model.n_jumps()).map(|j| self.state.unchecked_rate(j)).collect();
+        self.state.slots[..values.len()].copy_from_slice(&present);
+        rates
+    }
+
+    /// Whether the mean change over `length` leaves every rate about as it is. Under mass action
+    /// [`Self::longest`] sees to that, but not where a rate falls towards a capacity.
+    fn is_steady(&mut self, rates: &[f64], critical: &[bool], length: f64) -> Result<bool> {
+        let mut changes = vec![0.0; self.orders.len()];
+        for jump in (0..rates.len()).filter(|&jump| !critical[jump]) {
+            self.shifts(jump).for_each(|(slot, by)| changes[slot] += by * rates[jump] * length);
+        }
+        let values =
+            Vec::from_iter(changes.iter().zip(&self.state.slots).map(|(c, v)| v + c.trunc()));
+        let close = |(new, old): (&f64, &f64)| {
+            (new - old).abs() <= (2.0 * TOLERANCE * old).max(1.0 / length)
+        };
+        Ok(self.rates_at(&values)?.iter().zip(rates).all(close))
+    }
+
     /// Takes one leap or one reaction, which ends by `limit`.
     fn leap(&mut self, limit: f64) -> Result<()> {
         let rates = (0..self.state.model.n_jumps())
             .map(|jump| self.state.rate(jump))
             .collect::<Result<Vec<_>>>()?;
         let is_scarce = |jump| {
-            self.shifts(jump)
-                .any(|(variable, by)| self.state.slots[variable] < -by * CRITICAL && by < 0.0)
+            self.shifts(jump).any(|(variable, by)| {
+                self.watched[variable] || self.state.slots[variable] < -by * CRITICAL && by < 0.0
+            })
         };
         let mut critical = Vec::from_iter((0..rates.len()).map(is_scarce));
         let mut length =
             self.longest(rates.iter().copied().enumerate().filter(|rate| !critical[rate.0]));
+        length = length.min(limit - self.now);
+        while length * rates.iter().sum::<f64>() >= WORTHWHILE
+            && !self.is_steady(&rates, &critical, length)?
+        {
+            length /= 2.0;
+        }
         loop {
             if length * rates.iter().sum::<f64>() < WORTHWHILE {
                 critical.fill(true);
@@ -104,7 +139,9 @@ impl TauLeap {
             }
             let overdrawn =
                 values.iter().zip(&self.state.slots).any(|(new, old)| *new < 0.0 && *old >= 0.0);
-            if overdrawn && !critical.iter().all(|&critical| critical) {
+            if critical.contains(&false)
+                && (overdrawn || self.rates_at(&values)?.iter().any(|&rate| rate < 0.0))
+            {
                 length = leap / 2.0;
                 continue;
             }

@@ -21,9 +21,10 @@ _KEYWORDS = {
             "unit",
             "origin",
             "replicates",
+            *("decimal", "encoding", "separator", "header", "labels", "nodes"),
         )
     },
-    **{name: f"--{name}-column" for name in ("time", "node", "mark")},
+    **{name: f"--{name}-column" for name in commands.COLUMNS},
 }
 
 
@@ -152,6 +153,19 @@ def _count(text: str) -> int:
     return int(number)
 
 
+def _column(text: str) -> Any:
+    if "+" in text:
+        return [_column(part) for part in text.split("+")]
+    return int(text) if text.isdecimal() else text != "none" and text
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _running(add: Callable[..., Any]) -> None:
     add("--seed", type=int, metavar="S", help="by default a fresh one, which is reported")
     add("--method", default="auto", help="the method of simulation (default: auto)")
@@ -172,14 +186,22 @@ def _output(add: Callable[..., Any], what: str, picture: str) -> None:
 
 def _events(add: Callable[..., Any]) -> None:
     add("events", type=Path, metavar="EVENTS", help="delimited text or Parquet")
-    for name in ("time", "node", "mark"):
+    for name in commands.COLUMNS:
         add(
             f"--{name}-column",
+            type=_column,
             metavar="NAME",
-            help=f"the column of {name}s, if its name is unusual",
+            help=f"the column of {name}s, by name or position from 0"
+            + ("; parts of a date are joined by +" if name == "time" else ', or "none"'),
         )
     add("--unit", help='the unit that dates become, such as "s" or "d"')
-    add("--origin", metavar="DATE", help="the date that is time 0")
+    add("--origin", type=_number_or_text, metavar="DATE", help="the date or number that is time 0")
+    add("--nodes", nargs="+", metavar="LABEL", help="the labels of the model's nodes, in order")
+    add("--labels", action=argparse.BooleanOptionalAction, help="whether numbered nodes are names")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether there is a header")
+    add("--separator", metavar="CHARACTER", help="that between cells")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark")
+    add("--encoding", help="that of a file that is not Unicode")
     add("--day-first", action=argparse.BooleanOptionalAction, help="whether 01/02 is in February")
 
 
@@ -189,14 +211,13 @@ def _scoring(add: Callable[..., Any]) -> None:
         "--end",
         type=float,
         metavar="T",
-        help="the end of the observation (default: the last event)",
+        help="the end of the observation (default: as recorded in EVENTS, or the last event)",
     )
     add(
         "--start",
         type=float,
-        default=0.0,
         metavar="T",
-        help="earlier events are not scored (default: 0)",
+        help="earlier events are not scored (default: as recorded in EVENTS, or 0)",
     )
     add(
         "--replicates",

@@ -2,6 +2,8 @@
 
 import math
 import secrets
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,20 @@ import polars as pl
 import sparsehawk as sh
 from sparsehawk import _checks, _estimate, _memory, _methods
 from sparsehawk._cli import output
+from sparsehawk._readers import parquet
+
+COLUMNS = ("time", "node", "mark", "replicate")
+_READING = (
+    "unit",
+    "origin",
+    "day_first",
+    "nodes",
+    "labels",
+    "header",
+    "separator",
+    "decimal",
+    "encoding",
+)
 
 
 def _run_options(options: Any) -> dict[str, Any]:
@@ -42,8 +58,15 @@ def simulate(options: Any) -> None:
         parts = sh.Simulation(model, **run).write(
             options.output, options.end, overwrite=options.overwrite
         )
-        return output.note(f"{parts.select(pl.len()).collect().item():,} events")
+        everything = pl.scan_parquet(sorted(Path(options.output).glob("*.parquet")), glob=False)
+        count, held = (each.select(pl.len()).collect().item() for each in (parts, everything))
+        more = f", and {held - count:,} later ones from a longer run" * (held > count)
+        return output.note(f"{count:,} events{more}")
     events = sh.simulate(model, options.end, **run)
+    if options.max_events:
+        runs = events.partition_by("replicate") if options.replicates else [events]
+        ends = [each["time"][-1] for each in runs if len(each) == options.max_events]
+        facts["end"] = min(ends, default=options.end)
     output.table(events, options, **facts)
     output.note(f"{len(events):,} events")
     return output.picture(
@@ -72,14 +95,25 @@ def _observed(options: Any) -> tuple[sh.Hawkes, pl.DataFrame]:
         raise ValueError(
             f"{options.model} must be a Hawkes, Poisson or ETAS model, got a jump process"
         )
-    columns = {name: getattr(options, f"{name}_column") for name in ("time", "node", "mark")}
-    return model, sh.read_events(
-        options.events,
-        unit=options.unit,
-        origin=options.origin,
-        day_first=options.day_first,
-        **columns,
-    )
+    columns = {name: getattr(options, f"{name}_column") for name in COLUMNS}
+    reading = {name: getattr(options, name) for name in _READING}
+    return model, sh.read_events(options.events, **columns, **reading)
+
+
+def _window(events: pl.DataFrame, options: Any) -> tuple[float, float]:
+    """As given, or else as `simulate` recorded it, or else from 0 to the last event."""
+    recorded = parquet.note_of(options.events) if options.origin is None else {}
+    start = recorded.get("start", 0.0) if options.start is None else options.start
+    end = _last_time(events, recorded.get("end") if options.end is None else options.end, "--end")
+    if start < recorded.get("start", start) or end > recorded.get("end", end):
+        message = f"{options.events} only covers {recorded['start']:g} to {recorded['end']:g}"
+        warnings.warn(message, stacklevel=1)
+    if options.start is None:
+        output.note(f"--start is taken as {start:g}")
+        if len(events) > 9 and (first := events["time"].to_numpy().min()) > (start + end) / 2:
+            message = f"nothing happens until {first:g}. Pass --start if the record begins late"
+            warnings.warn(message, stacklevel=1)
+    return start, end
 
 
 def _last_time(events: pl.DataFrame, given: float | None, flag: str) -> float:
@@ -95,36 +129,32 @@ def _last_time(events: pl.DataFrame, given: float | None, flag: str) -> float:
 def fit(options: Any) -> int:
     """Fit a model to events. The exit status is 3 if the fit has not converged."""
     model, events = _observed(options)
-    end = _last_time(events, options.end, "--end")
+    start, end = _window(events, options)
     choices = {
         name: getattr(options, name)
-        for name in ("start", "fixed", "shared", "penalty", "replicates", "max_iterations")
+        for name in ("fixed", "shared", "penalty", "replicates", "max_iterations")
     }
-    found = sh.fit(model, events, end, **choices)
+    found = sh.fit(model, events, end, start=start, **choices)
     output.note(f"sparsehawk {sh.__version__}. {repr(found).splitlines()[0]}")
     if options.save:
         found.model.save(options.save, overwrite=options.overwrite)
     output.show(found.parameters, options)
-    output.picture(
-        options, lambda ax: sh.plot.qq(found.model, events, end, start=options.start, ax=ax)
-    )
+    output.picture(options, lambda ax: sh.plot.qq(found.model, events, end, start=start, ax=ax))
     return 0 if found.converged else 3
 
 
 def check(options: Any) -> None:
     """Test how well a model fits events. A small p-value rejects it."""
     model, events = _observed(options)
-    end = _last_time(events, options.end, "--end")
-    tests = sh.goodness_of_fit(
-        model, events, end, start=options.start, replicates=options.replicates
-    )
+    start, end = _window(events, options)
+    tests = sh.goodness_of_fit(model, events, end, start=start, replicates=options.replicates)
     p_values = tests["p_value"].drop_nulls()
     output.note(
         f"sparsehawk {sh.__version__}. {(p_values < 0.05).sum()} of {len(p_values)} tests reject "
         "the model at the 5% level"
     )
     output.show(tests, options)
-    output.picture(options, lambda ax: sh.plot.qq(model, events, end, start=options.start, ax=ax))
+    output.picture(options, lambda ax: sh.plot.qq(model, events, end, start=start, ax=ax))
 
 
 def forecast(options: Any) -> None:

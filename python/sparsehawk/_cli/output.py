@@ -9,6 +9,7 @@ import polars as pl
 
 from sparsehawk import _extras
 from sparsehawk._files import atomic, parts
+from sparsehawk._readers.toml import named_files
 
 _ROWS_SHOWN = 40
 _ROWS_AT_ONCE = 1_000_000
@@ -39,6 +40,7 @@ def check(options: Any, *, streams: bool = False) -> None:
             raise ValueError(f"{flag} must be in a directory that exists, got {file}")
         others = [
             options.model,
+            *named_files(options.model),
             getattr(options, "events", None),
             *(each for name, (each, _) in files.items() if name != flag),
         ]

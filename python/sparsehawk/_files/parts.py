@@ -79,7 +79,7 @@ def claim(directory: Path, run: str, *, overwrite: bool) -> dict[Path, dict[str,
     """Makes `directory` ready for the parts of `run`, and returns those that it has already."""
     directory.mkdir(parents=True, exist_ok=True)
     found = sorted(path for path in directory.iterdir() if path.suffix == ".parquet")
-    if foreign := [path for path in found if not _OURS.fullmatch(path.name)]:
+    if foreign := [path for path in found if _is_foreign(path)]:
         raise FileExistsError(
             f"{directory} holds {foreign[0].name}, which would be mixed up with the events. "
             "Choose another directory"
@@ -97,6 +97,17 @@ def claim(directory: Path, run: str, *, overwrite: bool) -> dict[Path, dict[str,
     if owners - {run}:
         raise another_run(directory)
     return notes
+
+
+def _is_foreign(path: Path) -> bool:
+    """A file with the name of a part is ours unless it is sound Parquet without our note."""
+    if not _OURS.fullmatch(path.name):
+        return True
+    try:
+        with path.open("rb") as file:
+            return "sparsehawk" not in pl.read_parquet_metadata(file)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return False
 
 
 def another_run(directory: Path) -> FileExistsError:

@@ -107,6 +107,21 @@ class Search:
             self.descend(steps, tolerance)
             steps, gain = min(2 * steps, 200), before - self.value
 
+    def follow(self, inverse: Inverse, share: float) -> None:
+        """Takes Newton's steps with the matrix of a `share` of the events, while they converge."""
+        last = math.inf
+        while self.iterations < self.limit and math.isfinite(self.value):
+            slope = self._slope(self.point)[0]
+            step = share * inverse.step(slope)
+            decrement = -float(step @ slope)
+            if (
+                self._steepness() < 1e-2
+                or not 0 < decrement < last / 4
+                or not self._try(step, slope)
+            ):
+                return
+            self.iterations, last = self.iterations + 1, decrement
+
     def _steepness(self) -> float:
         return float(
             np.abs(self._slope(self.point)[0] * self.objective.sigma(self.point.x)).max(initial=0)

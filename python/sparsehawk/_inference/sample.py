@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,7 +35,7 @@ class Sample:
         if end < start:
             raise ValueError(f"end must be at or after start, {start}, got {end}")
         given = _events.read("events", events, model)
-        empty_trials = _count_empty_trials(given, replicates)
+        empty_trials = _events.count_empty_trials(given, replicates)
         return cls(given.where(given.time <= end), start, end, empty_trials)
 
     @property
@@ -105,24 +104,3 @@ class Sample:
         return _core.Observed(
             model._core, sample, _checks.threads(threads), _memory.limit(), reused
         )
-
-
-def _count_empty_trials(events: Events, replicates: int | None) -> int:
-    """A trial with no event has no row, so only the caller can know of it."""
-    sizes, trials = np.diff(events.ends, prepend=0), events.trials
-    if replicates is not None:
-        return _checks.integer("replicates", replicates, least=len(sizes)) - len(sizes)
-    numbered = trials is not None and trials.dtype.is_integer() and len(trials) >= 5
-    if (
-        numbered
-        and trials is not None
-        and sizes.min() <= 5
-        and trials[-1] - trials[0] >= len(trials)
-    ):
-        warnings.warn(
-            f"events has {len(trials)} replicates, numbered from {trials[0]} to {trials[-1]}. If "
-            "the others had no events, pass the number of all as replicates, or rates will seem "
-            "too high",
-            stacklevel=4,
-        )
-    return 0

@@ -21,6 +21,9 @@ _MOST_SCALES = 8
 _DECISIVE = 25.0
 """A gain in log-likelihood that no scale gives by chance."""
 
+_GUIDE = 16
+"""A record is this many times as long as the excerpt whose curvature guides its search."""
+
 _FEW_PARAMETERS = 200
 """With up to so many, the best few trials are followed to their ends before one is picked."""
 
@@ -43,15 +46,37 @@ def find_start(objective: Objective, limit: int) -> Search:
         part = objective.on(excerpt)
         found, count = _best_trial(part, limit), 6 * count
         if _is_decisive(found):
-            guess = objective.values(
-                objective.coordinates(objective.scales.guess(), normalised=True)
-            )
-            values = np.where(np.isnan(part.settled), part.values(found.point.x), guess)
-            options = [Search(objective, objective.coordinates(values), limit, found.iterations)]
-            if not costly:
-                options.append(Search(objective, objective.coordinates(layout.given), limit))
-            return _refine_widths(min(options, key=lambda search: search.value))
+            return _refine_widths(_carry_over(found, objective))
     return _best_trial(objective, limit)
+
+
+def _carry_over(found: Search, objective: Objective) -> Search:
+    """A search on all the events, from what was `found` on an excerpt.
+
+    The curvature of a larger excerpt leads it in a few steps, each of which is costly.
+    """
+    sample, layout = objective.sample, objective.layout
+    count = int(sample.scored.sum()) // _GUIDE
+    smooth = objective.free.sum() <= _FEW_PARAMETERS and not objective.searched.any()
+    if smooth and count > 2 * found.objective.sample.scored.sum():
+        guide = _carry_over(found, objective.on(sample.excerpt(count)))
+        guide.finish()
+        search = _restarted(guide, objective)
+        if guide.inverse is not None and (guide.objective.free == objective.free).all():
+            search.follow(guide.inverse, guide.objective.gauge / objective.gauge)
+        return search
+    options = [_restarted(found, objective)]
+    if not any(is_costly(coupling.kernel) for coupling in layout.model.couplings):
+        options.append(Search(objective, objective.coordinates(layout.given), found.limit))
+    return min(options, key=lambda search: search.value)
+
+
+def _restarted(found: Search, objective: Objective) -> Search:
+    """What an excerpt's silence has settled is guessed anew."""
+    part = found.objective
+    guess = objective.values(objective.coordinates(objective.scales.guess(), normalised=True))
+    values = np.where(np.isnan(part.settled), part.values(found.point.x), guess)
+    return Search(objective, objective.coordinates(values), found.limit, found.iterations)
 
 
 def _is_decisive(search: Search) -> bool:

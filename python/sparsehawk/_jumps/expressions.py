@@ -168,7 +168,8 @@ def _tree(what: str, text: str) -> ast.expr:
         raise ValueError(f"{what} must have at most {_LONGEST} characters, got {len(text)}")
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(_KEYWORD.sub(rf"{_ALIAS}\1", " ".join(text.split())), mode="eval").body
+            line = " ".join(re.sub(r"#[^\r\n]*", "", text).split())
+            return ast.parse(_KEYWORD.sub(rf"{_ALIAS}\1", line), mode="eval").body
     except (RecursionError, MemoryError):
         raise ValueError(f"{what} is nested too deeply, got {shown(text)}") from None
     except (SyntaxError, ValueError) as error:

@@ -10,6 +10,8 @@ Require: TypeAlias = Callable[[pl.Series, pl.Series, str], None]
 
 EXAMPLE = "a date such as 2019-07-04 17:02:55.3+00:00"
 
+HALF_OF_DAY = r"(?i)^[ap]\.?m\.?$"
+
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
     name[:length]: str(number)

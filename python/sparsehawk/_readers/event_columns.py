@@ -43,6 +43,9 @@ _NAMES = {
 }
 """For each role, groups of names. A group counts only if no column has a name of an earlier one."""
 
+_SITES = _spellings("channel electrode tetrode shank probe", *_IDS)
+_ZONE = {"tz", "timezone", "utcoffset", "tzoffset"}
+
 _CALENDAR = [{"year", "yr", "yyyy"}, {"month", "mon", "mo"}, {"day", "dy", "dd"}]
 _CLOCK = [{"hour", "hr", "hh"}, {"minute", "min", "mi", "mn"}, {"second", "seconds", "sec", "ss"}]
 
@@ -163,7 +166,8 @@ def find(table: Table, names: list[str] | None, wanted: Wanted, decimal: str | N
             free = [index for index in matches if index not in taken]
             found.setdefault(role, []).append(one(role, column, free))
     if not names:
-        return _by_content(table, width, wanted, found)
+        found = _by_content(table, width, wanted, found)
+        return found | {"time": found["time"] + _qualifiers(table, [""] * width, found)}
     taken = _taken(found)
     names = ["?" if index in taken else name for index, name in enumerate(names)]
     if "time" not in found:
@@ -172,10 +176,39 @@ def find(table: Table, names: list[str] | None, wanted: Wanted, decimal: str | N
             found["time"] = calendar + _time_of_day(table, names, calendar)
         else:
             found["time"] = _completed(table, names, one("time", None, matches), decimal)
+    found["time"] += _qualifiers(table, names, found)
     for role in ("node", "mark", "replicate"):
         if wanted[role] is None and (matches := _named(names, role, None)):
             found[role] = [one(role, None, matches)]
+    if wanted["node"] is None and "node" in found:
+        _require_one_numbering(table, names, found["node"][0])
     return found
+
+
+def _qualifiers(table: Table, names: list[str], found: Found) -> list[int]:
+    """The columns of AM or PM and of the time zone, which complete a time of day."""
+    if not len(table) or not (
+        len(found["time"]) > 3 or _sample(table, found["time"][-1]).str.contains(":").any()
+    ):
+        return []
+    others = [i for i in range(len(names)) if i not in found["time"]]
+    zones = [i for i in others if simplified(names[i]) in _ZONE]
+    return [i for i in others if _is_half_of_day(table, i)] + zones
+
+
+def _is_half_of_day(table: Table, index: int) -> bool:
+    return bool(_sample(table, index).str.contains(dates.HALF_OF_DAY).all())
+
+
+def _require_one_numbering(table: Table, names: list[str], node: int) -> None:
+    """Refuses units that are numbered anew on each electrode."""
+    for index in columns.matches(names, None, _SITES):
+        pairs = pl.DataFrame({"site": table.column(index), "unit": table.column(node)})
+        if index != node and pairs.n_unique() > pairs["unit"].n_unique():
+            raise ValueError(
+                f"{table.path} has the same {names[node]!r} under more than one {names[index]!r}. "
+                f"Pass node={names[node]!r} if that is one node, or join the two columns into one"
+            )
 
 
 def _taken(found: Found) -> set[int]:
@@ -215,11 +248,12 @@ def _completed(table: Table, names: list[str], index: int, decimal: str | None) 
         return [*date, index]
     if date and len(table):
         day = pl.select(pl.concat_str([table.column(i) for i in date], separator="-")).to_series()
-        if not _apart(day, pl.Series(table.numbers(table.column(index), "a time", decimal))):
+        numbers = pl.Series(table.numbers(table.column(index), "a time", decimal))
+        if not _apart(day, numbers) or sample.str.contains(r"^0\d{3}(\d\d)?(\.|$)").any():
             raise ValueError(
-                f"the numbers in the column {names[index]!r} of {table.path} start again on each "
-                f"date. Pass time={names[index]!r} to take them as they are, or write times of day "
-                "as 17:02:55"
+                f"the numbers in the column {names[index]!r} of {table.path} may start again "
+                f"on each date. Pass time={names[index]!r} to take them as they are, or write "
+                "times of day as 17:02:55"
             )
     return [index]
 
@@ -243,7 +277,8 @@ def require_restarts(table: Table, name: str, trials: pl.Series, time: pl.Series
 
 def _by_content(table: Table, width: int, wanted: Wanted, found: Found) -> Found:
     """Without a header: times are dates or fractions, nodes whole numbers or text."""
-    cells = {index: table.column(index) for index in range(width) if index not in _taken(found)}
+    free = [i for i in range(width) if i not in _taken(found) and not _is_half_of_day(table, i)]
+    cells = {index: table.column(index) for index in free}
     if table.separator == ",":
         for column in cells.values():
             expected = "one value (pass separator=... if the commas are decimal marks)"

@@ -3,6 +3,7 @@
 import os
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from sparsehawk import _checks
@@ -121,6 +122,14 @@ def _read_edges(
     if "weight" in columns:
         weights = table.numbers(table.column(columns["weight"]), "a weight", decimal)
     sources, targets, nodes = _as_nodes(table, ends, labels)
+    for index in _columns.matches(names or [], None, ["type"]):  # as Gephi writes it
+        back = (table.column(index).str.to_lowercase() == "undirected") & (sources != targets)
+        sources, targets = (
+            pl.concat([sources, targets.filter(back)]),
+            pl.concat([targets, sources.filter(back)]),
+        )
+        weights = None if weights is None else np.r_[weights, weights[back.to_numpy()]]
+        break
     graph = Graph.from_edges(sources, targets, weights, nodes=nodes)
     _columns.warn_of_lookalikes(table.path, graph.labels or ())
     return graph

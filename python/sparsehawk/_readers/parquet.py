@@ -40,6 +40,18 @@ def frame_or_bytes(path: Path) -> pl.DataFrame | bytes:
     return _collect(path, data) if data.startswith(_MAGIC) and _is_binary(data[:64]) else data
 
 
+def note_of(path: Path) -> dict[str, Any]:
+    """What sparsehawk recorded in a Parquet file that has been read. Empty for any other file."""
+    if path.suffix.lower() != ".parquet":
+        return {}
+    try:
+        with path.open("rb") as file:
+            ours = "sparsehawk" in pl.read_parquet_metadata(file)
+    except (OSError, pl.exceptions.PolarsError):
+        return {}
+    return parts.read_note(path) if ours else {}
+
+
 def _is_binary(start: bytes) -> bool:
     """PAR1 is also a gene, and may be the first label of an edge list."""
     return bool(re.search(rb"[\x00-\x08\x0e-\x1f]", start))

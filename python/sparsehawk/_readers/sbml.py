@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from sparsehawk._jumps.expressions import RESERVED
 from sparsehawk._jumps.parts import Jump, Trigger
 from sparsehawk._jumps.process import JumpProcess
 from sparsehawk._readers.sbml_math import Translator
+from sparsehawk._readers.text import marked_unicode
 
 _LARGEST = 200_000_000
 
@@ -31,12 +33,10 @@ def read_sbml(path: str | os.PathLike[str]) -> JumpProcess:
     libsbml, file = _extras.require("libsbml", "sbml", "read_sbml"), atomic.as_path("path", path)
     if file.stat().st_size > _LARGEST:
         raise ValueError(f"path must be a file of at most {_LARGEST:,} bytes, got {file}")
-    content = file.read_bytes()
-    text = content.decode(
-        "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
-    )
+    text = marked_unicode(file.read_bytes())
     if "<!DOCTYPE" in text:
         raise ValueError(f"{file} has a DOCTYPE, which SBML never does")
+    _require_whole_numerals(text, file)
     # The text is decoded already, and libsbml would try again by what the declaration says.
     declaration = '<?xml version="1.0" encoding="UTF-8"?>'
     document = libsbml.readSBMLFromString(declaration + re.sub(r"^\s*<\?xml.*?\?>", "", text))
@@ -44,6 +44,18 @@ def read_sbml(path: str | os.PathLike[str]) -> JumpProcess:
     if document.getModel() is None:
         raise ValueError(f"{file} holds no model")
     return _Reader(libsbml, document, file).process()
+
+
+def _require_whole_numerals(text: str, file: Path) -> None:
+    """libsbml reads a numeral up to the first character that it does not expect."""
+    for match in re.finditer(r"<(?:\w+:)?cn\b([^<>]*)>([^<]*)</", text):
+        try:
+            (int if "integer" in match[1] else float)(match[2])
+        except ValueError:
+            line = text.count("\n", 0, match.start()) + 1
+            raise ValueError(
+                f"{file} is not valid SBML: line {line}: {match[2].strip()!r} is no number"
+            ) from None
 
 
 def _require_valid(document: Any, file: Path) -> None:
@@ -90,7 +102,10 @@ class _Reader:
             change.getVariable() for event in events for change in event.getListOfEventAssignments()
         }
         rivals = events if len(events) > 1 else []
+        named = [*model.getListOfSpecies(), *model.getListOfParameters(), *reactions]
+        uses = Counter(each.getId() for each in (*named, *model.getListOfCompartments()))
         found = {
+            "an id that is used twice": [each for each in named if uses[each.getId()] > 1],
             "SBML level 1": [model] * (model.getLevel() < 2),
             "a function definition that cannot be expanded": model.getListOfFunctionDefinitions(),
             "an initial assignment that cannot be worked out": model.getListOfInitialAssignments(),
@@ -187,6 +202,27 @@ class _Reader:
             else amount
         )
 
+    def _require_count(self, species: Any) -> None:
+        """A reaction changes an amount by whole units, so those must be molecules."""
+        if species is None or species.getId() in self._assigned:
+            return
+        name, amount = species.getId(), self._amount(species)
+        unit = species.getSubstanceUnits() or self._model.getSubstanceUnits() or "substance"
+        definition = self._model.getUnitDefinition(unit)
+        in_moles = unit == "mole" or any(
+            each.isMole() for each in (definition.getListOfUnits() if definition else ())
+        )
+        if amount != int(amount):
+            raise ValueError(
+                f"{self._file} must give {name} as a number of molecules, got an amount of "
+                f"{amount:g}. Convert amounts and kinetic laws to molecules"
+            )
+        if in_moles:
+            warnings.warn(
+                f"{self._file} has amounts in moles, which are taken as numbers of molecules",
+                stacklevel=5,
+            )
+
     def _jump(self, reaction: Any) -> Jump:
         law, local = reaction.getKineticLaw(), {}
         for parameter in map(law.getParameter, range(law.getNumParameters())):
@@ -206,6 +242,7 @@ class _Reader:
                     reference.getStoichiometry(),
                 )
                 if species is None or not (species.getBoundaryCondition() or species.getConstant()):
+                    self._require_count(species)
                     changes[self._name(reference.getSpecies())] += sign * self._value(
                         f"a stoichiometry of {reaction.getId()}", count, True
                     )  # type: ignore[assignment]

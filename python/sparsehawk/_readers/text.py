@@ -116,3 +116,9 @@ def _guess_encoding(path: Path, data: bytes) -> str:
             )
             return "cp1252"
     return "utf-8"
+
+
+def marked_unicode(content: bytes) -> str:
+    """UTF-8, or UTF-16 after its byte-order mark. What is neither becomes U+FFFD."""
+    utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+    return content.decode("utf-16" if utf16 else "utf-8-sig", "replace")

@@ -55,7 +55,11 @@ class Clock:
         cells = joined(table, indices)
         sample = cells.head(100)
         compact = "date" in name.casefold() and sample.str.contains(r"^\d{8}(\d{6}|$)").all()
-        if len(indices) > 1 or compact or dates.is_date(sample).sum() > is_numeric(sample).sum():
+        if (
+            (len(indices) > 1 and not dates.is_clock(sample).all())
+            or compact
+            or dates.is_date(sample).sum() > is_numeric(sample).sum()
+        ):
             return self._from_dates(table, cells)
         if dates.is_clock(sample).all():
             expected = "a date too (pass time=(date, time), or unit=... to count from 00:00)"
@@ -116,10 +120,13 @@ class Clock:
 
 
 def joined(table: Table, indices: list[int]) -> pl.Series:
-    """One cell from a date or a year, month and day, then a time of day or its parts."""
+    """One cell from a date or a year, month and day, then a time of day or its parts, then any
+    AM or PM and time zone."""
     parts = [table.column(index) for index in indices]
     if len(parts) == 1:
         return parts[0]
+    if parts[-1].head(100).str.contains(r"^[-+A-Za-z]").any():
+        return joined(table, indices[:-1]) + " " + parts[-1]
     for cells in parts:
         table.require(cells != "", cells, "a part of a date")
     count = 1 if len(parts) == 2 or dates.is_date(parts[0].head(100)).any() else 3

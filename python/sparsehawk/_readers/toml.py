@@ -21,6 +21,7 @@ from sparsehawk._loading import load
 from sparsehawk._model import Model
 from sparsehawk._poisson import Poisson
 from sparsehawk._rate import Rate
+from sparsehawk._readers import text
 from sparsehawk._readers.graphs import read_graph
 from sparsehawk._readers.sbml import read_sbml
 
@@ -42,22 +43,21 @@ def read_model(path: str | os.PathLike[str]) -> Any:
         if not isinstance(model := load(file), Model):
             raise ValueError(f"{file} is a checkpoint, not a model. Open it with sparsehawk.load")
         return model
-    utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-    text = content.decode("utf-16" if utf16 else "utf-8-sig", "replace")
-    if text.lstrip().startswith("<"):
+    source = text.marked_unicode(content)
+    if source.lstrip().startswith("<"):
         return read_sbml(file)
     if len(content) > _LARGEST:
         raise ValueError(
             f"{file} must have at most {_LARGEST:,} bytes. Put its edges in a file of their own"
         )
-    if "\ufffd" in text:
+    if "\ufffd" in source:
         raise ValueError(
             f"{file} must be saved as UTF-8: see line "
-            f"{text[: text.index(chr(0xFFFD))].count(chr(10)) + 1}"
+            f"{source[: source.index(chr(0xFFFD))].count(chr(10)) + 1}"
         )
     with _within(str(file)):
         try:
-            table = tomllib.loads(text)
+            table = tomllib.loads(source)
         except RecursionError:
             raise ValueError("it is nested too deeply") from None
         builders: dict[str, Callable[[dict[str, Any], Path], Model]] = {
@@ -69,6 +69,16 @@ def read_model(path: str | os.PathLike[str]) -> Any:
         return builders[_type({"type": "Hawkes"} | table, builders)](
             {k: v for k, v in table.items() if k != "type"}, file.parent
         )
+
+
+def named_files(path: Path) -> list[Path]:
+    """The files that a TOML model reads its graphs from."""
+    with contextlib.suppress(ValueError, TypeError, AttributeError, OSError, RecursionError):
+        if path.stat().st_size <= _LARGEST:
+            entries = _tables(tomllib.loads(text.marked_unicode(path.read_bytes())), "coupling")
+            names = [entry.get("graph", {}).get("file") for _, entry in entries]
+            return [path.parent / name for name in names if name]
+    return []
 
 
 @contextlib.contextmanager
@@ -205,6 +215,14 @@ def _hawkes(table: dict[str, Any], folder: Path) -> Hawkes:
         raise ValueError(
             'a Hawkes model needs a [[coupling]]. For one without, write type = "Poisson"'
         )
+    for key in ("baseline", "rates"):
+        graph = couplings[0][1]
+        unordered = "nodes" not in next(_tables(table, "coupling"))[1].get("graph", {})
+        if isinstance(table.get(key), list) and graph is not None and graph.labels and unordered:
+            raise ValueError(
+                f"{key} must be given by label, as in {{ {graph.labels[0]} = 1.0, ... }}, as the "
+                "graph has labels and the file does not give their order, got a list"
+            )
     model = Hawkes(*couplings[0][1:3], weight=couplings[0][3], **options)
     for place, graph, kernel, weight in couplings[1:]:
         with _within(place):
@@ -235,7 +253,9 @@ def _with_inputs(model: Hawkes, table: dict[str, Any]) -> Hawkes:
 
 def _poisson(table: dict[str, Any], folder: Path) -> Hawkes:
     _check_keys(table, ("type", "rate", "nodes", "drive", "marks"), ["rate"])
-    return _with_inputs(Poisson(_rate(table["rate"]), nodes=table.get("nodes", 1)), table)
+    if isinstance(nodes := table.get("nodes", 1), dict):
+        raise ValueError(f"nodes must be a count or a list of labels, got {shown(nodes)}")
+    return _with_inputs(Poisson(_rate(table["rate"]), nodes=nodes), table)
 
 
 def _etas(table: dict[str, Any], folder: Path) -> Any:

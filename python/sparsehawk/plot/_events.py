@@ -7,6 +7,7 @@ import polars as pl
 
 from sparsehawk import _checks, _counting, _events, _frames
 from sparsehawk._checks import Floats
+from sparsehawk._nodes import Labels
 from sparsehawk.plot import _axes
 
 _MOST_MARKERS = 50_000
@@ -27,6 +28,19 @@ def _bins(values: Any, first: float, last: float, count: int) -> Any:
     return np.minimum(((values - first) * (count / (last - first))).astype(np.int64), count - 1)
 
 
+def _even_edges(times: Floats, start: float, end: float, count: int) -> Any:
+    """About `count` bins over the window. If times are rounded, each holds equally many ticks."""
+    gaps = np.diff(np.sort(times[:: max(len(times) // 100_000, 1)]))
+    steps = gaps[gaps > 1e-9 * (end - start)]
+    if len(steps) and len(steps) < len(gaps):
+        tick = steps.min()
+        if np.allclose(steps / tick, np.round(steps / tick), rtol=0, atol=1e-3):
+            width = tick * np.ceil((end - start) / count / tick)
+            first = times[0] - tick * (np.floor((times[0] - start) / tick + 1e-6) + 0.5)
+            return first + width * np.arange(np.ceil((end - first) / width) + 1)
+    return np.linspace(start, end, count + 1)
+
+
 def raster(
     events: Any, *, start: float | None = None, end: float | None = None, ax: Any = None
 ) -> Any:
@@ -35,6 +49,7 @@ def raster(
     One node's replicates take the place of nodes, and so do its marks if it has one record.
     """
     given, n_nodes, labels = _events.read_alone(events)
+    open_ends = np.array([start is None, end is None])
     start, end = _window(given.time, start, end)
     given = given.where((given.time >= start) & (given.time <= end))
     trials = 1 if given.trials is None else len(given.trials)
@@ -43,17 +58,22 @@ def raster(
     heights: Any = given.mark if marked else given.trial if by_trial else given.node
     ax = _axes.axes(ax, "time", "mark" if marked else "replicate" if by_trial else "node")
     rows = trials if by_trial else n_nodes
-    low, high = (heights.min() - 0.1, heights.max() + 0.1) if marked else (-0.5, rows - 0.5)
+    margin = 0.04 * np.ptp(heights) or 0.1 if marked else 0
+    low, high = (heights.min() - margin, heights.max() + margin) if marked else (-0.5, rows - 0.5)
 
     if len(heights) > _MOST_MARKERS:
         # Each row of the image holds equally many nodes, or it would be striped.
         per_row = 1 if marked else -(-rows // _ROWS)
         count = _ROWS if marked else -(-rows // per_row)
         top = high if marked else low + count * per_row
-        cells = _bins(heights, low, top, count) * _COLUMNS + _bins(given.time, start, end, _COLUMNS)
-        counts = np.bincount(cells, minlength=count * _COLUMNS).reshape(count, _COLUMNS)
-        _axes.density(ax, counts, (start, end, low, top), "events per bin")
+        edges = _even_edges(given.time, start, end, _COLUMNS)
+        columns, first, last = len(edges) - 1, edges[0], edges[-1]
+        cells = _bins(heights, low, top, count) * columns + _bins(given.time, first, last, columns)
+        counts = np.bincount(cells, minlength=count * columns).reshape(count, columns)
+        _axes.density(ax, counts, (first, last, low, top), "events per bin")
     else:
+        # The first and the last event would lie under the frame.
+        start, end = np.array([start, end]) + open_ends * [-0.02, 0.02] * (end - start)
         size = 3 if marked else np.clip(200 / rows, 1.5, 20)
         ax.plot(
             given.time,
@@ -66,7 +86,10 @@ def raster(
         )
     ax.set(xlim=(start, end), ylim=(low, high))
     if not marked:
-        _axes.node_ticks(ax.yaxis, rows, None if by_trial else labels)
+        if by_trial and given.trials is not None:
+            counted = given.trials.to_list() == list(range(trials))
+            labels = None if counted else Labels("replicates", given.trials.cast(pl.String))
+        _axes.node_ticks(ax.yaxis, rows, labels)
     return ax
 
 
@@ -78,6 +101,7 @@ def rates(
     end: float | None = None,
     groups: Any = None,
     nodes: Any = None,
+    replicates: int | None = None,
     ax: Any = None,
 ) -> Any:
     """The rate of events over time, averaged over replicates.
@@ -90,23 +114,29 @@ def rates(
         As in `Simulation.count`. With them or `nodes`, the rate is that of an average node.
     nodes
         The number of nodes, their labels, or the model, if the highest nodes may be silent.
+    replicates
+        The number of all replicates, if some have no events.
     """
     given, n_nodes, labels = _events.read_alone(events, nodes)
     start, end = _window(given.time, start, end)
     inside = given.where((given.time >= start) & (given.time <= end))
-    width = (
-        (end - start) / np.clip(round(len(inside.time) ** 0.5 / 2), 1, _COLUMNS)
-        if bin_width is None
-        else _checks.positive("bin_width", bin_width)
-    )
-    if (end - start) / width > 1e6:
-        raise ValueError(f"bin_width must give at most a million bins, got {width}")
-    edges = np.r_[start + width * np.arange(np.ceil((end - start) / width - 1e-9)), end]
+    if bin_width is None:
+        count = int(np.clip(round(len(inside.time) ** 0.5 / 2), 1, _COLUMNS))
+        edges = _even_edges(inside.time, start, end, count)
+    else:
+        width = _checks.positive("bin_width", bin_width)
+        if (end - start) / width > 1e6:
+            raise ValueError(f"bin_width must give at most a million bins, got {width}")
+        edges = start + width * np.arange(np.ceil((end - start) / width - 1e-9) + 1)
+    # A sliver at the end would be mostly noise, so it joins the bin before it.
+    sliver = len(edges) > 2 and end - edges[-2] < (edges[1] - edges[0]) / 2
+    edges = np.r_[edges[: -1 - sliver], end]
+    trials = len(given.ends) + _events.count_empty_trials(given, replicates)
     averaged = groups is not None or nodes is not None
     ax = _axes.axes(ax, "time", "rate per node" if averaged else "total rate")
     sets, lines = _counting.Groups(groups, n_nodes, labels), []
     for times, size in zip(sets.split(inside.node, inside.time), sets.sizes, strict=True):
-        exposure = np.diff(edges) * len(given.ends) * (max(size, 1) if averaged else 1)
+        exposure = np.diff(edges) * trials * (max(size, 1) if averaged else 1)
         lines.append(ax.stairs(np.histogram(times, edges)[0] / exposure, edges, baseline=None))
     if groups is not None:
         _axes.legend(

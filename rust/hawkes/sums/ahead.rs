@@ -148,11 +148,13 @@ impl Sums {
         for_each(parts.iter_mut().enumerate(), |(part, (arrays, inputs))| {
             let mut done = 0;
             let mut deliver_up_to = |arrays: &mut [&mut [f64]], stop: usize| {
-let first = std::mem::replace(&mut done, stop);
-for (index, Delivery { array, amount, .. }) in (first..).zip(&deliveries[first..stop]) {
-let (targets, first) = targets(index, part);
+                let first = std::mem::replace(&mut done, stop);
+                for (index, Delivery { array, amount, .. }) in
+                    (first..).zip(&deliveries[first..stop])
+                {
+                    let (targets, first) = targets(index, part);
                     let (sums, amount) = (&mut *arrays[*array], *amount);
-                    targets.iter().for_each(|&target| sums[usize::from(target) - first] += amount);
+                    add_to_each(sums, targets, first, amount);
                 }
             };
             for (index, input) in inputs {
@@ -177,6 +179,15 @@ let (targets, first) = targets(index, part);
         batch.synapses = 0;
         inputs
     }
+}
+
+/// Adds `amount` to the sum of each of `targets`, which count from `first`.
+#[inline(never)]
+fn add_to_each(sums: &mut [f64], targets: &[u16], first: usize, amount: f64) {
+    let mut add = |target: &u16| sums[usize::from(*target) - first] += amount;
+    let (blocks, rest) = targets.as_chunks::<8>();
+    blocks.iter().for_each(|block| block.iter().for_each(&mut add));
+    rest.iter().for_each(add);
 }
 
 impl Pile {

@@ -2,13 +2,14 @@
 
 use rand_distr::{Distribution, Poisson};
 
+use crate::graph::{AT_ONCE, NO_CHILD};
 use crate::hawkes::{Coupling, Hawkes};
 use crate::random::{Stream, derive};
 use crate::simulate::unborn::Unborn;
 
-/// Draws offspring a generation at a time: first how many, then where and when.
+/// Draws offspring a generation at a time: first how many, then where, then when.
 ///
-/// Neither pass branches on a typical draw, so the processor works on several events at once.
+/// No pass branches on a typical draw, so the processor works on several events at once.
 #[derive(Default)]
 pub(super) struct Breeder {
     /// For each child, the index of its parent and its number among its siblings.
@@ -17,6 +18,9 @@ pub(super) struct Breeder {
 
 /// Families of up to this many children are counted and written without a branch.
 const FEW: usize = 4;
+
+/// Turns an event's key into that of the stream for its delay.
+const DELAY: u64 = derive(0, 0);
 
 impl Breeder {
     /// Appends the children of `parents`, which have the indices from `first` on, to `children`.
@@ -44,18 +48,26 @@ impl Breeder {
             else {
                 return false;
             };
-            for &(parent, sibling) in litter {
-                let event = &parents[parent as usize];
-                let key = derive(event.key, index << 32 | u64::from(sibling + 1));
-                let mut stream = Stream(!key);
-                let Some((node, edge)) = coupling.graph.pick_child(event.node, &mut stream) else {
-                    continue;
-                };
-                let time = event.time + coupling.kernel.sample(&mut stream);
-                // A child is strictly later than its parent, so sorting puts parents first.
-                let time = if time > event.time { time } else { event.time.next_up() };
-                if edge * coupling.weight > 0.0 {
-                    children.push(Unborn { time, node, parent: first + i64::from(parent), key });
+            let (mut nodes, mut streams) = ([0; AT_ONCE], [0; AT_ONCE]);
+            for litter in litter.chunks(AT_ONCE) {
+                let start = children.len();
+                let lanes = litter.iter().zip(nodes.iter_mut().zip(&mut streams));
+                children.extend(lanes.map(|(&(parent, sibling), (node, stream))| {
+                    let event = &parents[parent as usize];
+                    let key = derive(event.key, index << 32 | u64::from(sibling + 1));
+                    (*node, *stream) = (event.node, !key);
+                    Unborn { parent: first + i64::from(parent), key, ..*event }
+                }));
+                let nodes = &mut nodes[..litter.len()];
+                coupling.graph.pick_children(nodes, &streams, coupling.weight);
+                for (child, &node) in children[start..].iter_mut().zip(&*nodes) {
+                    let time = child.time + coupling.kernel.sample(&mut Stream(child.key ^ DELAY));
+                    // A child is strictly later than its parent, so sorting puts parents first.
+                    child.time = if time > child.time { time } else { child.time.next_up() };
+                    child.node = node;
+                }
+                if nodes.contains(&NO_CHILD) {
+                    children.extract_if(start.., |child| child.node == NO_CHILD).for_each(drop);
                 }
             }
         }

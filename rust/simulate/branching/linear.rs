@@ -26,6 +26,9 @@ const SLAB: f64 = 16_000.0;
 /// The events in the first slab, whose rate is unknown, and in slabs drawn by a single thread.
 const FIRST_SLAB: f64 = 4096.0;
 
+/// Room for up to this many events is made ahead, as growing a list copies it while it is short.
+const FORESEEN: f64 = 5e6;
+
 /// Ranks within a slab are 32-bit.
 const LARGEST_SLAB: f64 = 1e9;
 
@@ -143,9 +146,12 @@ impl Linear {
     }
 
     /// Sorts the slab that has been grown, appends it to `events` and moves to its end.
-    fn commit(&mut self, span: &Range<f64>, events: &mut Events) -> Result<()> {
+    fn commit(&mut self, span: &Range<f64>, until: f64, events: &mut Events) -> Result<()> {
         let count: usize = self.lanes.iter().map(|lane| lane.events.len()).sum();
-        events.reserve(count, self.setup.ancestry)?;
+        if events.time.capacity() < events.len() + count {
+            let likely = 1.25 * count as f64 * (until - span.start) / (span.end - span.start);
+            events.reserve(count.max(likely.min(FORESEEN) as usize), self.setup.ancestry)?;
+        }
         self.order.sort(&self.lanes, span);
         self.order.write(self.next_id, self.setup.ancestry, events);
         if self.setup.model.marks.is_some() {
@@ -184,7 +190,7 @@ impl Engine for Linear {
         if self.grow(&span, goal.end, capacity)? {
             let drawn: usize =
                 self.lanes.iter().map(|lane| lane.events.len() + lane.later.len() / 4).sum();
-            self.commit(&span, events)?;
+            self.commit(&span, if goal.wanted.is_some() { span.end } else { goal.until }, events)?;
             if span.end < goal.until {
                 self.length = length * (aim / drawn as f64).min(4.0);
             }

@@ -15,7 +15,7 @@ const LOWER_RATES: Table<2> = Table("lower_rates", ["jump", "rate"]);
 
 /// A bracket reaches this share of the value to either side, or for a count at least this many.
 const SHARE: f64 = 0.06;
-const COUNT: f64 = 3.0;
+const COUNT: f64 = 4.0;
 
 /// The lower bound of each jump. The selector holds the upper ones, and the state the brackets.
 pub(super) struct Brackets(Vec<f64>);
@@ -45,6 +45,13 @@ pub(super) fn recentre(state: &mut State, slot: u32) -> bool {
 
 pub(super) fn discard(state: &mut State, slot: u32) {
     state.ranges[slot as usize] = Interval::point(f64::NAN);
+}
+
+/// Whether a candidate has shown its rate to be so far below the bound that the brackets should
+/// close in. Otherwise it could be rejected for ever, and keep an extinct system from stopping.
+#[inline(always)]
+pub(super) fn is_wide_miss(height: f64, rate: f64, ceiling: f64) -> bool {
+    height - rate > 0.9 * ceiling
 }
 
 impl Brackets {
@@ -84,13 +91,13 @@ impl Brackets {
         jump: usize,
         stream: &mut Stream,
     ) -> Result<bool> {
-        let height = stream.uniform() * selector.rate(jump);
+        let ceiling = selector.ceiling(jump);
+        let height = stream.uniform() * ceiling;
         if height < self.0[jump] {
             return Ok(true);
         }
         let rate = state.rate(jump)?;
-        if rate < 0.01 * selector.rate(jump) {
-            // It could be rejected for ever, and keep an extinct system from stopping.
+        if is_wide_miss(height, rate, ceiling) {
             selector.set(jump, self.close_in(state, jump)?);
         }
         Ok(height < rate)

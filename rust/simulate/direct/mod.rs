@@ -5,18 +5,25 @@
 //! or [`Brackets`] around them.
 
 mod brackets;
+mod burst;
 mod composition;
+mod dense;
+mod pipeline;
 mod rejection;
 mod search;
 mod total;
+mod urn;
 
 pub(super) use composition::Composition;
+pub(super) use dense::Dense;
 pub(super) use rejection::Rejection;
-pub(super) use search::{FirstReaction, Search};
+pub(super) use search::{FirstReaction, Sorting};
+pub(super) use urn::Urn;
 
 use std::collections::BTreeSet;
 
 use brackets::Brackets;
+use burst::Burst;
 
 use super::engine::{Engine, Goal, Pacer, Work};
 use crate::error::Result;
@@ -36,6 +43,12 @@ pub(super) trait Selector: Clone + Send {
 
     fn rate(&self, jump: usize) -> f64;
 
+    /// The rate at which it draws `jump`. Only a selector for brackets may round that up.
+    #[inline(always)]
+    fn ceiling(&self, jump: usize) -> f64 {
+        self.rate(jump)
+    }
+
     fn set(&mut self, jump: usize, rate: f64);
 
     /// A waiting time and a jump, which is any if the time is infinite.
@@ -46,6 +59,14 @@ pub(super) trait Selector: Clone + Send {
 
     /// Its running totals.
     fn totals(&mut self) -> Vec<&mut f64>;
+
+    /// Writes whatever else its draws depend on.
+    fn save(&self, _writer: &mut Writer) {}
+
+    /// Reads that, once it has its rates and totals.
+    fn load(&mut self, _reader: &mut Reader) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// What is out of date.
@@ -63,6 +84,7 @@ pub(super) struct Direct<S, const BRACKETED: bool> {
     state: State,
     selector: S,
     brackets: Brackets,
+    burst: Option<Burst<Self>>,
     stream: Stream,
     now: f64,
     next: (f64, usize),
@@ -77,6 +99,7 @@ impl<S: Selector, const BRACKETED: bool> Direct<S, BRACKETED> {
         Self {
             selector: S::new((0..count).collect()),
             brackets: Brackets::new(if BRACKETED { count } else { 0 }),
+            burst: None,
             stream: Stream(key),
             now: 0.0,
             next: (0.0, 0),
@@ -149,9 +172,17 @@ impl<S: Selector, const BRACKETED: bool> Direct<S, BRACKETED> {
 
 impl<S: Selector, const BRACKETED: bool> Engine for Direct<S, BRACKETED> {
     fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64> {
-        let (model, mut pacer) = (self.state.model.clone(), Pacer::new(goal, events, 256));
+        let model = self.state.model.clone();
+        let mut pacer = Pacer::new(goal, events, if self.burst.is_some() { 1 } else { 256 });
         while pacer.allows(events) {
             self.refresh(&model)?;
+            if let Some(burst) = self.burst {
+                let before = self.work.candidates;
+                burst(self, &model, goal.until.min(self.state.next_corner.next_down()), events)?;
+                if self.work.candidates > before {
+                    continue;
+                }
+            }
             let ((time, jump), corner) = (self.next, self.state.next_corner);
             if time.min(corner) > goal.until {
                 return Ok(goal.until);
@@ -198,6 +229,7 @@ impl<S: Selector, const BRACKETED: bool> Engine for Direct<S, BRACKETED> {
             self.selector.order().into_iter().map(|jump| row![jump, self.selector.rate(jump)]),
         );
         writer.put(&TOTALS, self.selector.clone().totals().into_iter().map(|total| row![*total]));
+        self.selector.save(writer);
         if BRACKETED {
             self.brackets.save(&self.state, writer);
         }
@@ -220,6 +252,7 @@ impl<S: Selector, const BRACKETED: bool> Engine for Direct<S, BRACKETED> {
         for (total, [value]) in self.selector.totals().into_iter().zip(reader.rows(&TOTALS)?) {
             *total = value.float()?;
         }
+        self.selector.load(reader)?;
         if BRACKETED { self.brackets.load(&mut self.state, reader) } else { Ok(()) }
     }
 }

@@ -38,10 +38,10 @@ impl Selector for FirstReaction {
     }
 }
 
-/// A linear search of the cumulative rates. With `SORTING` a jump that is picked moves up a place,
-/// so that frequent ones are found early (McCollum and others, 2006).
+/// A linear search of the cumulative rates. A jump that is picked moves up a place, so that
+/// frequent ones are found early (McCollum and others, 2006).
 #[derive(Clone)]
-pub(in crate::simulate) struct Search<const SORTING: bool> {
+pub(in crate::simulate) struct Sorting {
     /// The rate and the jump at each place.
     rates: Vec<f64>,
     jumps: Vec<usize>,
@@ -49,22 +49,20 @@ pub(in crate::simulate) struct Search<const SORTING: bool> {
     total: Total,
 }
 
-impl<const SORTING: bool> Selector for Search<SORTING> {
+impl Selector for Sorting {
     fn new(jumps: Vec<usize>) -> Self {
         let mut places = vec![0; jumps.len()];
         jumps.iter().enumerate().for_each(|(place, &jump)| places[jump] = place);
         Self { rates: vec![0.0; jumps.len()], jumps, places, total: Total::default() }
     }
 
-    #[inline(always)]
     fn rate(&self, jump: usize) -> f64 {
-        self.rates[if SORTING { self.places[jump] } else { jump }]
+        self.rates[self.places[jump]]
     }
 
     #[inline(always)]
     fn set(&mut self, jump: usize, rate: f64) {
-        let place = if SORTING { self.places[jump] } else { jump };
-        self.total.sum += rate - std::mem::replace(&mut self.rates[place], rate);
+        self.total.sum += rate - std::mem::replace(&mut self.rates[self.places[jump]], rate);
     }
 
     #[inline(always)]
@@ -80,13 +78,10 @@ impl<const SORTING: bool> Selector for Search<SORTING> {
                 self.total.add_up(&self.rates);
                 continue;
             };
-            let (jump, above) =
-                (if SORTING { self.jumps[place] } else { place }, place.saturating_sub(1));
-            if SORTING {
-                (self.places[jump], self.places[self.jumps[above]]) = (above, place);
-                self.rates.swap(place, above);
-                self.jumps.swap(place, above);
-            }
+            let (jump, above) = (self.jumps[place], place.saturating_sub(1));
+            (self.places[jump], self.places[self.jumps[above]]) = (above, place);
+            self.rates.swap(place, above);
+            self.jumps.swap(place, above);
             return (stream.exponential() / self.total.sum, jump);
         }
         (f64::INFINITY, 0)

@@ -7,7 +7,7 @@ use crate::clock::Clock;
 use crate::error::{Error, Result};
 use crate::jump::{JumpProcess, State, Thinning};
 use crate::random::derive;
-use crate::simulate::direct::{Composition, Direct, FirstReaction, Rejection, Search};
+use crate::simulate::direct::{Composition, Dense, Direct, FirstReaction, Rejection, Sorting, Urn};
 use crate::simulate::engine::{Engine, Pace, Sampler};
 use crate::simulate::full_scan::FullScan;
 use crate::simulate::integrated::Integrated;
@@ -52,16 +52,21 @@ fn engine(method: Method, state: State, key: u64) -> Box<dyn Engine> {
             Box::new(LocalGraph::<_, Ordered>::new(sampler(state)))
         }
         Method::FirstReaction => Box::new(Direct::<FirstReaction, false>::new(state, key)),
-        Method::SortingDirect => Box::new(Direct::<Search<true>, false>::new(state, key)),
+        Method::SortingDirect => Box::new(Direct::<Sorting, false>::new(state, key)),
         Method::RejectionDirect => Box::new(Direct::<Rejection, false>::new(state, key)),
         Method::CompositionRejection => Box::new(Direct::<Composition, false>::new(state, key)),
-        Method::Rssa => Box::new(Direct::<Search<false>, true>::new(state, key)),
-        Method::RssaCr => Box::new(Direct::<Composition, true>::new(state, key)),
+        Method::Rssa => Box::new(Direct::<Urn, true>::bracketed(state, key)),
+        Method::RssaCr => Box::new(Direct::<Composition, true>::bracketed(state, key)),
         Method::Inverse | Method::Chv => {
             Box::new(Integrated::new(state, key, method == Method::Chv))
         }
         Method::TauLeap => Box::new(TauLeap::new(state, key)),
-        _ => Box::new(FullScan::new(sampler(state))),
+        _ => match state.model.counted_reactions() {
+            Some(..=8) => Box::new(Direct::<Dense<2>, false>::dense(state, key)),
+            Some(9..=20) => Box::new(Direct::<Dense<5>, false>::dense(state, key)),
+            Some(21..=48) => Box::new(Direct::<Dense<12>, false>::dense(state, key)),
+            _ => Box::new(FullScan::new(sampler(state))),
+        },
     }
 }
 
