@@ -4,7 +4,7 @@ BIN := .venv/bin
 MATURIN := env -u CONDA_PREFIX VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin
 RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs')
 
-.PHONY: demo test test-rust test-python lint format docs wheel installs validate aigner bench scaling clean
+.PHONY: demo test test-rust test-python lint lint-rust lint-python format docs wheel installs validate aigner bench scaling clean
 
 demo: .venv/built
 	$(BIN)/python examples/million.py
@@ -18,9 +18,13 @@ test-rust:
 test-python: .venv/built
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
-lint: .venv/built
+lint: lint-rust lint-python
+
+lint-rust:
 	cargo fmt --check
-	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --all-targets --all-features -- -D warnings
+	PYO3_PYTHON=$(PYTHON) cargo clippy --locked --all-targets --all-features -- -D warnings
+
+lint-python: .venv/built
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
@@ -67,7 +71,7 @@ clean:
 .venv/tools: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --upgrade "pip>=25.1"
-	$(BIN)/python -m pip install --quiet --group dev
+	$(BIN)/python -m pip install --quiet --no-compile --group dev
 	touch $@
 
 .venv/peers: .venv/tools

@@ -195,11 +195,22 @@ class Node:
         points, weights = np.polynomial.legendre.leggauss(order)
         t = (cuts[:-1, None] + np.diff(cuts)[:, None] * (points + 1) / 2).ravel()
         values = np.concatenate(
-            [self.intensity(part) for part in np.array_split(t, len(t) // 1000 + 1) if len(part)]
+            [self.intensity(part) for part in np.array_split(t, len(t) // 500 + 1) if len(part)]
             or [t]
         )
         compensator = np.r_[0, np.cumsum(values.reshape(-1, order) @ weights * np.diff(cuts) / 2)]
         return compensator[np.searchsorted(cuts, times)]
+
+    def _mass(self, start, t):
+        """What earlier events add from `start` to each of a few times that are close together."""
+        total = np.zeros(len(t))
+        for kernel, _, times, _, weights in self.inputs if len(t) else ():
+            old = times <= t[0] - _memory(kernel)
+            recent = ~old & (times < t[-1])
+            total += cdf(kernel, t[:, None] - times[recent]) @ weights[recent]
+            total += cdf(kernel, t[0] - times[old]) @ weights[old]
+            total -= cdf(kernel, start - times) @ weights
+        return total
 
     def rescaled_gaps(self, start, end):
         own, model = self.own[self.own > start], self.model
@@ -208,29 +219,26 @@ class Node:
             alone = copy.copy(self)
             alone.inputs = []
             total = alone.compensator(start, np.r_[own, end])[:-1]
-            for kernel, _, times, _, weights in self.inputs:
-                total += (cdf(kernel, own[:, None] - times) - cdf(kernel, start - times)) @ weights
+            total += np.concatenate(
+                [self._mass(start, t) for t in np.array_split(own, len(own) // 100 + 1)]
+            )
             return np.diff(total, prepend=0)
         return np.diff(self.compensator(start, np.r_[own, end])[:-1], prepend=0)
 
     def parent_ranks(self, events, generator):
         """Where each reported parent falls in its law, which is uniform if that law is right."""
-        own = events.with_row_index("row").filter(node=self.node)
-        row_of = dict(zip(events["id"], range(len(events)), strict=True))
-        for time, parent in zip(own["time"], own["parent"], strict=True):
-            t, shares = np.array([time]), {}
-            for rows, parts in self.contributions(t):
-                for row, part in zip(rows, parts[0], strict=True):
-                    shares[row] = shares.get(row, 0) + max(part, 0)
-            shares[-1] = (
-                max(self.background(t)[0], 0)
-                if self.background(t)[0] > 0 or any(shares.values())
-                else 1
-            )
-            chosen = -1 if parent is None else row_of[parent]
-            assert shares.get(chosen, 0) > 0, f"event {parent} adds nothing at time {time}"
-            before = sum(share for row, share in shares.items() if row < chosen)
-            yield (before + generator.random() * shares[chosen]) / sum(shares.values())
+        row_of = dict(zip(events["id"], range(len(events)), strict=True)) | {None: -1}
+        for own in events.filter(node=self.node).iter_slices(64):
+            t, chosen = own["time"].to_numpy(), np.array([row_of[p] for p in own["parent"]])
+            inputs = [(rows, np.maximum(parts, 0)) for rows, parts in self.contributions(t)]
+            background = np.maximum(self.background(t), 0)
+            background += (background + sum(parts.sum(axis=1) for _, parts in inputs)) == 0
+            rows = np.concatenate([[-1], *(rows for rows, _ in inputs)])
+            shares = np.hstack([background[:, None], *(parts for _, parts in inputs)])
+            share = (shares * (rows == chosen[:, None])).sum(axis=1)
+            assert share.min() > 0, f"a parent adds nothing at time {t[share.argmin()]}"
+            before = (shares * (rows < chosen[:, None])).sum(axis=1)
+            yield from (before + generator.random(len(t)) * share) / shares.sum(axis=1)
 
 
 def rescaled_gaps(model, events, end, start=0.0):
