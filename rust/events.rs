@@ -1,7 +1,8 @@
 //! Events, held as columns.
 
 use crate::error::Result;
-use crate::memory::reserve;
+use crate::memory::{reserve, touch};
+use crate::threads;
 
 /// The parent of a background event.
 pub const NO_PARENT: i64 = i64::MIN;
@@ -57,6 +58,23 @@ impl Events {
         reserve(&mut self.time, additional, WHAT)?;
         reserve(&mut self.node, additional, WHAT)?;
         reserve(&mut self.parent, if ancestry { additional } else { 0 }, WHAT)
+    }
+
+    /// Has the threads fetch the memory of the next rows side by side. Met one at a time, each huge
+    /// page would hold all threads up while it is cleared.
+    pub(crate) fn touch(&mut self, rows: usize) {
+        let Self { id, time, node, parent, .. } = self;
+        threads::join(
+            true,
+            || {
+                touch(time, rows);
+                touch(node, rows);
+            },
+            || {
+                touch(id, rows);
+                touch(parent, rows);
+            },
+        );
     }
 
     pub(crate) fn truncate(&mut self, length: usize) {

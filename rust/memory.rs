@@ -41,6 +41,15 @@ fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
 #[cfg(not(target_os = "linux"))]
 fn prefer_huge_pages<T>(_: &mut Vec<T>) {}
 
+/// Writes to each page of the next `length` places of `vector`, as far as it has room, so that the
+/// system provides them now.
+pub(crate) fn touch<T: Default>(vector: &mut Vec<T>, length: usize) {
+    for place in vector.spare_capacity_mut().iter_mut().take(length).step_by(4096 / size_of::<T>())
+    {
+        place.write(T::default());
+    }
+}
+
 /// Starts loading the cache line of `value`, so that the waits for several of them overlap.
 #[inline(always)]
 pub(crate) fn prefetch<T>(value: &T) {

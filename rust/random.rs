@@ -2,7 +2,7 @@
 //!
 //! The generator is SplitMix64 (Steele, Lea and Flood, 2014). Its state is one word and its
 //! outputs can be computed in any order, so every node and every event can own a stream.
-//! Procedural graphs are defined by [`derive`], which must therefore never change.
+//! Procedural graphs are defined by [`derive()`], which must therefore never change.
 
 use std::convert::Infallible;
 

@@ -1,6 +1,6 @@
 //! The state of a run as named tables of numbers, which is what a checkpoint stores.
 //!
-//! Each part of the simulator declares its [`Table`]s beside the code that fills them. They are a
+//! Each part of the simulator declares its tables beside the code that fills them. They are a
 //! file format (see docs/files.md): changing one takes a new version and a migration.
 
 use std::collections::BTreeMap;

@@ -55,11 +55,11 @@ pub(crate) fn exp(x: f64) -> f64 {
     power * rest + power
 }
 
-/// `exp(x) - 1` for `x` of at most 0.
+/// `exp(x)` and `exp(x) - 1` for `x` of at most 0. Below -100 the first is 0.
 #[inline(always)]
-pub(crate) fn exp_m1(x: f64) -> f64 {
-    let (power, rest) = exp_in_parts(if x > -50.0 { x } else { -50.0 });
-    power * rest + (power - 1.0)
+pub(crate) fn fade(x: f64) -> (f64, f64) {
+    let (power, rest) = exp_in_parts(if x > -100.0 { x } else { -100.0 });
+    (if x > -100.0 { power * rest + power } else { 0.0 }, power * rest + (power - 1.0))
 }
 
 /// The dot product, summed in an order that vector instructions can follow.
@@ -84,7 +84,7 @@ mod tests {
         #[test]
         fn exponentials_are_within_rounding(log in -45.0..8.0f64) {
             let x = -log.exp();
-            prop_assert!((super::exp_m1(x) / x.exp_m1() - 1.0).abs() <= 3.0 * f64::EPSILON);
+            prop_assert!((super::fade(x).1 / x.exp_m1() - 1.0).abs() <= 3.0 * f64::EPSILON);
             let x = 15.0 * log;
             prop_assert!((super::exp(x) / x.exp() - 1.0).abs() <= (3.0 + x.abs()) * f64::EPSILON);
         }

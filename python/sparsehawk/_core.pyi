@@ -4,6 +4,22 @@ from typing import Any, Self, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = [
+    "NO_PARENT",
+    "VERSION",
+    "Graph",
+    "Hawkes",
+    "JumpProcess",
+    "Kernel",
+    "Law",
+    "Link",
+    "Nodes",
+    "Observed",
+    "Rate",
+    "Run",
+    "available_threads",
+]
+
 _Floats: TypeAlias = NDArray[np.float64]
 _Integers: TypeAlias = NDArray[np.int64]
 _Population: TypeAlias = tuple[int, tuple[int, int], tuple[int, int], bool]

@@ -69,6 +69,10 @@ class Groups:
             return [len(nodes) for nodes in self._sets]
         return [int(size) for size in np.bincount(self._by_node)]
 
+    @property
+    def is_everything(self) -> bool:
+        return [len(nodes) for nodes in self._sets] == [self._n_nodes]
+
     def split(self, nodes: Integers, values: NDArray[Any]) -> Iterator[NDArray[Any]]:
         """For each group, the `values` that are on its nodes."""
         for index, group in self.members(nodes):
@@ -137,17 +141,22 @@ class Tally:
         if not len(times):
             return
         first = min(max(int((after - self.start) / self.width) - 1, 0), n_bins - 1)
-        stop = min(int((times.max() - self.start) / self.width) + 2, n_bins)
+        latest = times[-1] if replicates == 1 else times.max()
+        stop = min(int((latest - self.start) / self.width) + 2, n_bins)
         edges = self.start + self.width * np.arange(first + 1, stop)
+        counts = self.counts[first:stop].copy()
         if replicates == 1:  # the times are sorted
             sizes = np.diff(np.searchsorted(times, edges, "right"), prepend=0, append=len(times))
-            cells = np.repeat(np.arange(stop - first) * n_groups, sizes)
+        if replicates == 1 and groups.is_everything:
+            counts[:, 0, 0] += sizes
         else:
-            replicate = np.repeat(np.arange(replicates), columns["counts"])
-            cells = (np.searchsorted(edges, times, "left") * replicates + replicate) * n_groups
-        counts = self.counts[first:stop].copy()
-        for rows, group in groups.members(columns["node"]):
-            np.add.at(counts.reshape(-1), cells[rows] + group, 1)
+            if replicates == 1:
+                cells = np.repeat(np.arange(stop - first), sizes)
+            else:
+                replicate = np.repeat(np.arange(replicates), columns["counts"])
+                cells = np.searchsorted(edges, times, "left") * replicates + replicate
+            for rows, group in groups.members(columns["node"]):
+                np.add.at(counts.reshape(-1), cells[rows] * n_groups + group, 1)
         self._staged = after, first, counts
 
     def _commit(self, returned: float) -> None:

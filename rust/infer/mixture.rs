@@ -7,7 +7,7 @@
 use statrs::function::gamma::{digamma, ln_gamma};
 
 use crate::kernel::Omori;
-use crate::vectors::{dot, exp_m1, with_wide_vectors};
+use crate::vectors::{dot, fade, with_wide_vectors};
 
 #[derive(Clone)]
 pub(super) struct Mixture {
@@ -78,8 +78,8 @@ impl Mixture {
                 #[inline(always)]
                 || {
                     for ((sum, lost), rate) in terms {
-                        let change = *sum * exp_m1(rate * back);
-                        (*sum, *lost) = (*sum + change, *lost - change);
+                        let (factor, change) = fade(rate * back);
+                        (*sum, *lost) = (*sum * factor, *lost - *sum * change);
                     }
                 },
             );
@@ -100,7 +100,7 @@ impl Mixture {
             #[inline(always)]
             || {
                 for (sum, rate) in faded.iter_mut().zip(&self.rates) {
-                    *sum += *sum * exp_m1(rate * (self.time - time));
+                    *sum *= fade(rate * (self.time - time)).0;
                 }
             },
         );
@@ -146,7 +146,8 @@ mod tests {
             let (mut gradient, (density, expected)) = ([0.0; 2], curve.density_gradient(lag));
             prop_assert_eq!(mixture.differentiate(1.0, &mut gradient), ahead);
             prop_assert!((ahead / density - 1.0).abs() < 1e-11, "{}", ahead / density - 1.0);
-            prop_assert!((mixture.mass() / kernel.cdf(lag) - 1.0).abs() < 1e-11);
+            let (found, mass) = (mixture.mass(), kernel.cdf(lag));
+            prop_assert!((found - mass).abs() <= 1e-11 * mass, "{found} for {mass}");
             for (found, expected) in gradient.into_iter().zip(expected) {
                 prop_assert!((found - expected).abs() < 1e-7 * (density + expected.abs()));
             }

@@ -1,7 +1,7 @@
 //! What a model says about observed events: intensities, compensators, parents and likelihood.
 //!
-//! Given the events, nodes are independent of each other. Each [`target`] gathers the events that
-//! reach it, and passes them through a [`filter`] for each coupling. The work is that of events
+//! Given the events, nodes are independent of each other. Each target gathers the events that
+//! reach it, and passes them through a filter for each coupling. The work is that of events
 //! times in-degree, and the memory that of nodes, edges and events.
 
 mod adjoint;

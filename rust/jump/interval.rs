@@ -114,12 +114,11 @@ impl Interval {
             _ if b == Self::WHOLE => Self::WHOLE,
             _ if a.is_point() && b.is_point() => Self::hull([at(a.low, b.low)]),
             Multiply => a.times(b),
-            Divide if b.contains(0.0) => Self::WHOLE,
+            Divide | Modulo if b.contains(0.0) => Self::WHOLE,
             Modulo if b.is_point() && (a.low / b.low).floor() == (a.high / b.low).floor() => {
                 let ends = corners();
                 if at(a.low, b.low) <= at(a.high, b.low) { ends } else { Self::hull([0.0, b.low]) }
             }
-            Modulo if b.contains(0.0) => Self::WHOLE,
             Modulo => Self::hull([0.0, b.low, b.high]),
             Power if a.low < 0.0 && !(b.is_point() && b.low.fract() == 0.0) => Self::WHOLE,
             Power if a.contains(0.0) && b.low < 0.0 => Self::WHOLE,

@@ -121,10 +121,14 @@ impl Timeline {
     /// The inverse of [`Self::mass`], which is infinite if that never reaches `mass`.
     #[inline(always)]
     pub fn time_of(&self, mass: f64) -> f64 {
-        match *self.segments {
-            [only] if only.from == only.to && only.from > 0.0 => mass / only.from,
-            _ => self.search(mass),
-        }
+        self.steady().map_or_else(|| self.search(mass), |rate| mass / rate)
+    }
+
+    /// The rate, if it is constant and above 0.
+    #[inline(always)]
+    pub fn steady(&self) -> Option<f64> {
+        let [only] = *self.segments else { return None };
+        (only.from == only.to && only.from > 0.0).then_some(only.from)
     }
 
     fn search(&self, mass: f64) -> f64 {

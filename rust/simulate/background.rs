@@ -60,9 +60,12 @@ impl Source {
         events: &mut Vec<Unborn>,
     ) -> Result<()> {
         let (mut gaps, mut offset) = (Stream(derive(key, block)), 0.0);
+        let (first, steady) =
+            (block as f64 * BLOCK, self.timeline.steady().map(|r| r * self.scale));
+        let steady = steady.filter(|rate| rate.is_normal());
         loop {
             offset += gaps.exponential();
-            let mass = block as f64 * BLOCK + offset;
+            let mass = first + offset;
             if offset >= BLOCK || mass > masses.end {
                 return Ok(());
             }
@@ -71,7 +74,9 @@ impl Source {
             if mass < masses.start {
                 continue;
             }
-            let time = self.timeline.time_of(mass / self.scale).max(0f64.next_up());
+            let time =
+                steady.map_or_else(|| self.timeline.time_of(mass / self.scale), |r| mass / r);
+            let time = if time > 0.0 { time } else { 0f64.next_up() };
             if time <= span.start || time > span.end {
                 continue;
             }

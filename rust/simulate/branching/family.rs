@@ -110,10 +110,14 @@ impl Breeder {
     }
 }
 
+const UNIT: f64 = f64::EPSILON / 2.0;
+
 /// A Poisson law, with the start of its distribution function.
 struct FamilySize {
     mean: f64,
     cumulative: [f64; FEW],
+    /// The same, in units of 2^-53.
+    steps: [i64; FEW],
     /// The probability of `FEW - 1`.
     last: f64,
 }
@@ -127,19 +131,21 @@ impl FamilySize {
             last *= mean * (1.0 / size as f64);
             cumulative[size] = cumulative[size - 1] + last;
         }
-        Self { mean, cumulative, last }
+        // A large mean always takes the slow way.
+        let steps = cumulative.map(|below| if mean < 30.0 { (below / UNIT) as i64 } else { -1 });
+        Self { mean, cumulative, steps, last }
     }
 
     /// A size, by inversion of a random word.
     #[inline(always)]
     fn draw(&self, word: u64) -> usize {
-        let uniform = (word >> 11) as i64 as f64 * (f64::EPSILON / 2.0);
-        let size = self.cumulative.iter().map(|&below| usize::from(uniform >= below)).sum();
-        if size < FEW && self.mean < 30.0 { size } else { self.draw_large(word, uniform) }
+        let size = self.steps.iter().map(|&step| usize::from((word >> 11) as i64 >= step)).sum();
+        if size < FEW { size } else { self.draw_large(word) }
     }
 
     #[cold]
-    fn draw_large(&self, word: u64, uniform: f64) -> usize {
+    fn draw_large(&self, word: u64) -> usize {
+        let uniform = (word >> 11) as f64 * UNIT;
         if self.mean >= 30.0 {
             return Poisson::new(self.mean)
                 .map_or(usize::MAX, |law| law.sample(&mut Stream(word)) as usize);

@@ -29,6 +29,9 @@ const FIRST_SLAB: f64 = 4096.0;
 /// Room for up to this many events is made ahead, as growing a list copies it while it is short.
 const FORESEEN: f64 = 5e6;
 
+/// The memory of this many events, a huge page of each column, is fetched at a time.
+const TOUCHED: usize = 1 << 18;
+
 /// Ranks within a slab are 32-bit.
 const LARGEST_SLAB: f64 = 1e9;
 
@@ -148,9 +151,13 @@ impl Linear {
     /// Sorts the slab that has been grown, appends it to `events` and moves to its end.
     fn commit(&mut self, span: &Range<f64>, until: f64, events: &mut Events) -> Result<()> {
         let count: usize = self.lanes.iter().map(|lane| lane.events.len()).sum();
+        let likely = count as f64 * (until - span.start) / (span.end - span.start);
         if events.time.capacity() < events.len() + count {
-            let likely = 1.25 * count as f64 * (until - span.start) / (span.end - span.start);
-            events.reserve(count.max(likely.min(FORESEEN) as usize), self.setup.ancestry)?;
+            events
+                .reserve(count.max((1.25 * likely).min(FORESEEN) as usize), self.setup.ancestry)?;
+        }
+        if threads::in_pool() && events.len() / TOUCHED < (events.len() + count) / TOUCHED {
+            events.touch((likely as usize).min(TOUCHED + count));
         }
         self.order.sort(&self.lanes, span);
         self.order.write(self.next_id, self.setup.ancestry, events);
