@@ -8,11 +8,12 @@ use std::sync::Arc;
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use sparsehawk::graph::{Graph, Population, Random};
 use sparsehawk::hawkes::{Baseline, Hawkes, Link, Response};
+use sparsehawk::jump::{Description, Function, Jump, JumpProcess, Token};
 use sparsehawk::kernel::Kernel;
 use sparsehawk::piecewise::{Step, pieces, transform};
 use sparsehawk::random::Stream;
 use sparsehawk::scheduler::Scheduler;
-use sparsehawk::simulate::{Method, Options, QueueKind, simulate};
+use sparsehawk::simulate::{Method, Model, Options, QueueKind, simulate};
 
 fn scheduler(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("scheduler");
@@ -93,16 +94,41 @@ fn balanced() -> Hawkes {
     model
 }
 
+/// Molecules that hop round a circle of 16 sites.
+fn hopping() -> Model {
+    let add = |site: usize, by: f64| {
+        (site, vec![Token::Variable(site), Token::Number(by), Token::Call(Function::Add)])
+    };
+    let hop = |site: usize| {
+        Jump::new(
+            "hop",
+            vec![Token::Variable(site)],
+            vec![add(site, -1.0), add((site + 1) % 16, 1.0)],
+        )
+    };
+    let state = (0..16).map(|site| (format!("X{site}"), 100.0)).collect();
+    let description =
+        Description { state, jumps: (0..16).map(hop).collect(), ..Default::default() };
+    JumpProcess::new(description).unwrap().into()
+}
+
 fn methods(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("methods");
     group.sample_size(10);
-    for (name, model, method, end) in [
+    let networks = [
         ("full scan/100", paper(100), Method::FullScan, 5.0),
         ("local graph, btree/5000", paper(5000), Method::LocalGraph(QueueKind::BTree), 1.0),
         ("local graph/5000", paper(5000), Method::LocalGraph(QueueKind::Arrays), 1.0),
+        ("hazards/5000", paper(5000), Method::Hazards, 5.0),
         ("branching/5000", paper(5000), Method::Branching, 20.0),
         ("thinned branching/10000", balanced(), Method::Branching, 0.1),
-    ] {
+    ]
+    .map(|(name, model, method, end)| (name.to_owned(), Model::from(model), method, end));
+    let reactions = Method::ALL
+        .into_iter()
+        .filter(|each| !matches!(each.0, Method::Branching | Method::Hazards | Method::TauLeap))
+        .map(|(method, name)| (format!("reactions/{name}"), hopping(), method, 10.0));
+    for (name, model, method, end) in networks.into_iter().chain(reactions) {
         let options = Options { method, ..Options::default() };
         let run = || simulate(model.clone(), end, options.clone()).unwrap();
         group.throughput(Throughput::Elements(run().len() as u64));

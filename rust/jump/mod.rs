@@ -1,6 +1,8 @@
 //! General jump processes: a state that jumps at rates given by expressions, and flows in between.
 
+mod channel;
 mod description;
+mod effects;
 mod flow;
 mod function;
 mod interval;

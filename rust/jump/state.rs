@@ -1,21 +1,16 @@
-//! The variables of a run: rates, effects and triggers, for every method alike.
+//! The variables of a run, and the rates that they give, for every method alike.
 
 use std::sync::Arc;
 
-use super::model::{Action, Compiled};
-use super::program::Program;
-use super::{Effect, Formula, Interval, JumpProcess};
+use super::channel::Compiled;
+use super::{Formula, Interval, JumpProcess};
 use crate::clock::Clock;
 use crate::error::{Error, Result, show};
 use crate::process::OVERFLOW;
-use crate::random::Stream;
 use crate::state::{Reader, Table, Writer, row};
 
 const VARIABLES: Table<2> = Table("variables", ["variable", "value"]);
 const CONDITIONS: Table<2> = Table("conditions", ["trigger", "holds"]);
-
-/// Triggers that set each other off for more rounds than this never end.
-const MOST_ROUNDS: usize = 10_000;
 
 /// A given bound may be off by this share, as it is rounded differently from the rate.
 pub(super) const ROUNDING: f64 = 1e-9;
@@ -29,12 +24,12 @@ pub(crate) struct State {
     /// The slots that triggers and corners have changed, for the method to take.
     pub touched: Vec<u32>,
     /// The corners still to come in the caller's time, the latest first. The start is one.
-    corners: Vec<f64>,
+    pub(super) corners: Vec<f64>,
     /// The elapsed time of the next.
     pub next_corner: f64,
     /// Whether the condition of each trigger held when it was last looked at.
-    held: Vec<bool>,
-    values: Vec<(u32, f64)>,
+    pub(super) held: Vec<bool>,
+    pub(super) values: Vec<(u32, f64)>,
     /// The very short steps of the flows since they were last seen to be smooth.
     pub(super) short_steps: u32,
 }
@@ -75,7 +70,7 @@ impl State {
     }
 
     /// Puts the phase just after `corner`.
-    fn pass(&mut self, corner: f64) {
+    pub(super) fn pass(&mut self, corner: f64) {
         self.slots[self.model.layout.phase as usize] = corner.next_up();
         self.next_corner =
             self.corners.last().map_or(f64::INFINITY, |&next| self.clock.elapsed(next));
@@ -219,95 +214,6 @@ impl State {
         self.model.channels[jump].upper.is_some() || self.model.channels[jump].lower.is_some()
     }
 
-    /// Makes a jump, and whatever it triggers. Returns its mark, if any jump has one.
-    #[inline(always)]
-    pub fn fire(&mut self, jump: usize, stream: &mut Stream) -> Result<Option<f64>> {
-        let mut mark = f64::NAN;
-        match &self.model.channels[jump].action {
-            Action::Shift(shifts) => {
-                shifts.iter().for_each(|&(slot, by)| self.slots[slot as usize] += by)
-            }
-            _ => mark = self.act(jump, stream)?,
-        }
-        if !self.held.is_empty() {
-            self.settle(stream)?;
-        }
-        Ok(self.model.marked.then_some(mark))
-    }
-
-    #[inline(never)]
-    fn act(&mut self, jump: usize, stream: &mut Stream) -> Result<f64> {
-        let Self { model, slots, values, .. } = self;
-        let channel = &model.channels[jump];
-        values.clear();
-        match &channel.action {
-            Action::Function(Effect::Function { call, .. }) => {
-                let new = call(
-                    &slots[..model.names.len()],
-                    slots[model.layout.time as usize],
-                    stream.word(),
-                )?;
-                values.extend(channel.changes.iter().copied().zip(new));
-            }
-            Action::Assign(effect) => {
-                work_out(model, &channel.name, effect, slots, stream, values)?
-            }
-            _ => {}
-        }
-        for &(slot, value) in values.iter() {
-            check_value(model, &channel.name, slot, value, slots)?;
-        }
-        values.iter().for_each(|&(slot, value)| slots[slot as usize] = value);
-        Ok(std::mem::replace(&mut slots[model.layout.mark as usize], f64::NAN))
-    }
-
-    /// Fires the triggers whose conditions have become true, until none has.
-    #[inline(never)]
-    pub fn settle(&mut self, stream: &mut Stream) -> Result<()> {
-        let Self { model, slots, values, held, touched, .. } = self;
-        for _ in 0..MOST_ROUNDS {
-            values.clear();
-            for (rule, held) in model.rules.iter().zip(&mut *held) {
-                let holds = rule.condition.value(slots);
-                if holds.is_nan() {
-                    let time = show(slots[model.layout.time as usize]);
-                    return Err(Error::invalid(
-                        format_args!("the condition of {} at time {time}", rule.name),
-                        "true or false",
-                        "nan",
-                    ));
-                }
-                if !std::mem::replace(held, holds != 0.0) && holds != 0.0 {
-                    work_out(model, &rule.name, &rule.effect, slots, stream, values)?;
-                }
-            }
-            if values.is_empty() {
-                return Ok(());
-            }
-            values.iter().for_each(|&(slot, value)| slots[slot as usize] = value);
-            touched.extend(values.iter().map(|value| value.0));
-        }
-        Err(Error::Explosion {
-            time: self.time(),
-            reason: "triggers set each other off without end".into(),
-        })
-    }
-
-    /// Moves the phase past the next corner. The time and the flows must be there already.
-    pub fn turn_corner(&mut self, stream: &mut Stream) -> Result<()> {
-        let (Some(&corner), phase) = (self.corners.last(), self.model.layout.phase) else {
-            return Ok(());
-        };
-        for moment in [corner, corner.next_up()] {
-            self.slots[phase as usize] = moment;
-            self.settle(stream)?;
-        }
-        self.corners.pop();
-        self.pass(corner);
-        self.touched.push(phase);
-        Ok(())
-    }
-
     /// Appends the variables and the derived values.
     pub fn observe(&mut self, values: &mut Vec<f64>) {
         values.extend(&self.slots[..self.model.names.len()]);
@@ -344,49 +250,4 @@ pub fn first_rates(model: Arc<JumpProcess>, time: f64) -> Vec<f64> {
     let (count, mut state) = (model.n_jumps(), State::new(model, Clock { origin: time }));
     let rate = |jump| (!state.model.calls_back_for(jump)).then(|| state.rate(jump).ok()).flatten();
     (0..count).map(rate).map(|rate| rate.unwrap_or(f64::NAN)).collect()
-}
-
-/// Appends the new `values` of an effect, without making them.
-fn work_out(
-    model: &JumpProcess,
-    name: &str,
-    effect: &[(u32, Program)],
-    slots: &mut [f64],
-    stream: &mut Stream,
-    values: &mut Vec<(u32, f64)>,
-) -> Result<()> {
-    for (slot, program) in effect {
-        let value = program.run(slots, stream);
-        check_value(model, name, *slot, value, slots)?;
-        if *slot == model.layout.mark {
-            slots[*slot as usize] = value;
-        }
-        values.push((*slot, value));
-    }
-    Ok(())
-}
-
-#[inline]
-fn check_value(
-    model: &JumpProcess,
-    name: &str,
-    slot: u32,
-    value: f64,
-    slots: &[f64],
-) -> Result<()> {
-    if value.is_finite() {
-        return Ok(());
-    }
-    let (variable, time) = (
-        model.names.get(slot as usize).map_or("the mark", |name| name),
-        slots[model.layout.time as usize],
-    );
-    if value.is_infinite() {
-        return Err(Error::Explosion { time, reason: format!("{name} made {variable} infinite") });
-    }
-    Err(Error::invalid(
-        format_args!("the value that {name} gives {variable} at time {}", show(time)),
-        "a number",
-        "nan",
-    ))
 }

@@ -3,7 +3,7 @@
 //! A window is as long as keeps the area between its bounds below 1, so about one candidate is
 //! rejected for each renewal. That also keeps it from passing far into a change of the rate.
 
-use super::model::Compiled;
+use super::channel::Compiled;
 use super::{Interval, State};
 use crate::clock::resolution;
 use crate::error::Result;
