@@ -4,6 +4,9 @@ BIN := .venv/bin
 MATURIN := env -u CONDA_PREFIX VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin
 RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs')
 
+# Packages are installed uncompiled, so without bytecode every subprocess would compile SciPy anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-rust test-python lint lint-rust lint-python format docs wheel installs validate aigner bench scaling clean
 
 demo: .venv/built

@@ -185,11 +185,14 @@ impl Graph {
     /// edge has the sign of `weight`.
     #[inline]
     pub(crate) fn pick_children(&self, nodes: &mut [u64], streams: &[u64], weight: f64) {
-        if let Self::Random(graph) = self
-            && weight > 0.0
-            && nodes.len() >= AT_ONCE / 4
-            && graph.pick_children(nodes, streams)
-        {
+        let done = match self {
+            Self::Random(graph) if weight > 0.0 => {
+                nodes.len() >= AT_ONCE / 4 && graph.pick_children(nodes, streams)
+            }
+            // A lone node is its own child.
+            _ => weight > 0.0 && self.n_nodes() == 1 && self.is_unweighted(),
+        };
+        if done {
             return;
         }
         for (node, &stream) in nodes.iter_mut().zip(streams) {

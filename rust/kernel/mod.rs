@@ -234,6 +234,22 @@ impl Kernel {
             Shape::Curve(curve) => self.delay + curve.sample(self.mass, stream),
         }
     }
+
+    /// Gives `take` each item with the [sample](Self::sample) of its stream.
+    #[inline(always)]
+    pub(crate) fn sample_each<T>(
+        &self,
+        items: impl Iterator<Item = (Stream, T)>,
+        mut take: impl FnMut(T, f64),
+    ) {
+        let mut each = |(mut stream, item)| take(item, self.sample(&mut stream));
+        // The compiler gives each arm a loop of its own, with the shape known.
+        match self.shape {
+            Shape::Histogram(_) => items.for_each(&mut each),
+            Shape::Exponential { .. } => items.for_each(&mut each),
+            Shape::Curve(_) => items.for_each(&mut each),
+        }
+    }
 }
 
 #[cfg(test)]

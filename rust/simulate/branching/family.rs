@@ -3,7 +3,7 @@
 use rand_distr::{Distribution, Poisson};
 
 use crate::graph::{AT_ONCE, NO_CHILD};
-use crate::hawkes::{Coupling, Hawkes};
+use crate::hawkes::Hawkes;
 use crate::random::{Stream, derive};
 use crate::simulate::unborn::Unborn;
 
@@ -13,7 +13,8 @@ use crate::simulate::unborn::Unborn;
 #[derive(Default)]
 pub(super) struct Breeder {
     /// For each child, the index of its parent and its number among its siblings.
-    litter: Vec<(u32, u32)>,
+    litter: Vec<[u32; 2]>,
+    sizes: Vec<usize>,
 }
 
 /// Families of up to this many children are counted and written without a branch.
@@ -40,32 +41,42 @@ impl Breeder {
         for (index, coupling) in
             (0..).zip(&model.couplings).filter(|(_, coupling)| coupling.peak > 0.0)
         {
-            let gains = model
-                .marks
-                .as_ref()
-                .map(|_| |event: &Unborn| gain.unwrap_or_else(|| event.mark(model).1));
-            let Some(litter) = self.count(coupling, index, parents, gains, most - children.len())
-            else {
-                return false;
+            let (graph, room) = (&*coupling.graph, most - children.len());
+            let weight = coupling.weight.abs() * coupling.kernel.mass();
+            let litter = match (graph.common_strength(), &model.marks) {
+                (Some(strength), None) => {
+                    let law = FamilySize::new(weight * strength);
+                    self.count(parents, index, room, |_, word| law.draw(word))
+                }
+                (_, marks) => self.count(parents, index, room, |event, word| {
+                    let gain =
+                        marks.as_ref().map_or(1.0, |_| gain.unwrap_or_else(|| event.mark(model).1));
+                    FamilySize::new(weight * gain * graph.strength(event.node)).draw(word)
+                }),
             };
+            let Some(litter) = litter else { return false };
             let (mut nodes, mut streams) = ([0; AT_ONCE], [0; AT_ONCE]);
             for litter in litter.chunks(AT_ONCE) {
                 let start = children.len();
                 let lanes = litter.iter().zip(nodes.iter_mut().zip(&mut streams));
-                children.extend(lanes.map(|(&(parent, sibling), (node, stream))| {
+                children.extend(lanes.map(|(&[parent, sibling], (node, stream))| {
                     let event = &parents[parent as usize];
                     let key = derive(event.key, index << 32 | u64::from(sibling + 1));
                     (*node, *stream) = (event.node, !key);
                     Unborn { parent: first + i64::from(parent), key, ..*event }
                 }));
                 let nodes = &mut nodes[..litter.len()];
-                coupling.graph.pick_children(nodes, &streams, coupling.weight);
-                for (child, &node) in children[start..].iter_mut().zip(&*nodes) {
-                    let time = child.time + coupling.kernel.sample(&mut Stream(child.key ^ DELAY));
-                    // A child is strictly later than its parent, so sorting puts parents first.
-                    child.time = if time > child.time { time } else { child.time.next_up() };
-                    child.node = node;
-                }
+                graph.pick_children(nodes, &streams, coupling.weight);
+                let born = children[start..].iter_mut().zip(&*nodes);
+                coupling.kernel.sample_each(
+                    born.map(|(child, &node)| (Stream(child.key ^ DELAY), (child, node))),
+                    |(child, node), delay| {
+                        let time = child.time + delay;
+                        // A child is strictly later than its parent, so sorting puts parents first.
+                        child.time = if time > child.time { time } else { just_after(child.time) };
+                        child.node = node;
+                    },
+                );
                 if nodes.contains(&NO_CHILD) {
                     children.extract_if(start.., |child| child.node == NO_CHILD).for_each(drop);
                 }
@@ -74,40 +85,41 @@ impl Breeder {
         true
     }
 
-    /// The litter that `parents` have through one coupling, unless it is larger than `most`.
+    /// The litter that `parents` have through coupling `index`, unless it is larger than `most`.
+    ///
+    /// `size` gives the size of an event's family from a random word.
+    #[inline(never)]
     fn count(
         &mut self,
-        coupling: &Coupling,
-        index: u64,
         parents: &[Unborn],
-        gains: Option<impl Fn(&Unborn) -> f64>,
+        index: u64,
         most: usize,
-    ) -> Option<&[(u32, u32)]> {
-        let (graph, weight) = (&*coupling.graph, coupling.weight.abs() * coupling.kernel.mass());
-        let regular = graph.common_strength().filter(|_| gains.is_none());
-        let mut law = FamilySize::new(weight * regular.unwrap_or(0.0));
-        let (litter, mut length) = (&mut self.litter, 0);
-        litter.resize(litter.len().max(FEW * parents.len()), (0, 0));
-        for (parent, event) in (0..).zip(parents) {
-            if regular.is_none() {
-                let gain = gains.as_ref().map_or(1.0, |gain| gain(event));
-                law = FamilySize::new(weight * gain * graph.strength(event.node));
-            }
-            let size = law.draw(derive(event.key, index << 32));
-            litter[length..length + FEW]
-                .copy_from_slice(&std::array::from_fn::<_, FEW, _>(|k| (parent, k as u32)));
-            if size > FEW {
-                if size > most.saturating_sub(length) {
-                    return None;
-                }
-                litter.truncate(length);
-                litter.extend((0..size).map(|sibling| (parent, sibling as u32)));
-                litter.resize(length + size + FEW * (parents.len() - parent as usize), (0, 0));
-            }
-            length += size;
+        size: impl Fn(&Unborn, u64) -> usize,
+    ) -> Option<&[[u32; 2]]> {
+        self.sizes.clear();
+        self.sizes.extend(parents.iter().map(|event| size(event, derive(event.key, index << 32))));
+        let total = self.sizes.iter().fold(0, |total, &size| size.saturating_add(total));
+        if total > most {
+            return None;
         }
-        (length <= most).then_some(&litter[..length])
+        self.litter.resize(self.litter.len().max(total + FEW), [0; 2]);
+        let mut rest = &mut self.litter[..];
+        let mut few: [[u32; 2]; FEW] = std::array::from_fn(|sibling| [0, sibling as u32]);
+        for &size in &self.sizes {
+            rest[..FEW].copy_from_slice(&few);
+            if size > FEW {
+                (0..).zip(&mut rest[..size]).for_each(|(k, child)| *child = [few[0][0], k]);
+            }
+            few = few.map(|[parent, sibling]| [parent + 1, sibling]);
+            rest = &mut rest[size..];
+        }
+        Some(&self.litter[..total])
     }
+}
+
+#[cold]
+fn just_after(time: f64) -> f64 {
+    time.next_up()
 }
 
 const UNIT: f64 = f64::EPSILON / 2.0;
