@@ -37,6 +37,10 @@ pub struct Run {
     replicates: Vec<Replicate>,
     /// The elapsed time beyond which the run cannot go, once the caller has named one.
     end: f64,
+    /// The events not yet taken. With a million replicates, adding them up would fill a pause.
+    waiting: usize,
+    /// Likewise the last goal, and how many replicates in a row from the first have met it.
+    finished: (f64, usize),
 }
 
 impl Run {
@@ -51,7 +55,7 @@ impl Run {
         }
         reserve(&mut replicates, count, &what)?;
         replicates.resize_with(count, || Replicate::new(&plan));
-        Ok(Self { plan, replicates, end: f64::INFINITY })
+        Ok(Self { plan, replicates, end: f64::INFINITY, waiting: 0, finished: (0.0, 0) })
     }
 
     /// The run that [`save`](Self::save) described, given its model and options.
@@ -60,6 +64,7 @@ impl Run {
         let mut reader = Reader::new(state);
         for replicate in &mut run.replicates {
             *replicate = Replicate::load(&run.plan, &mut reader)?;
+            run.waiting += replicate.events.len();
             reader.replicate += 1;
         }
         reader.finish().and(Ok(run))
@@ -76,7 +81,10 @@ impl Run {
         }
         let mut writer = Writer::default();
         for replicate in &mut self.replicates {
-            replicate.save(&self.plan, &mut writer)?;
+            let before = replicate.events.len();
+            let outcome = replicate.save(&self.plan, &mut writer);
+            self.waiting += replicate.events.len() - before;
+            outcome?;
             writer.replicate += 1;
         }
         Ok(writer.state)
@@ -110,8 +118,15 @@ impl Run {
         Ok(self.has_reached(elapsed))
     }
 
-    fn has_reached(&self, until: f64) -> bool {
-        self.replicates.iter().all(|replicate| replicate.has_reached(until))
+    fn has_reached(&mut self, until: f64) -> bool {
+        self.first_unfinished(until) == self.replicates.len()
+    }
+
+    fn first_unfinished(&mut self, until: f64) -> usize {
+        let known = if self.finished.0 == until { self.finished.1 } else { 0 };
+        let more = self.replicates[known..].iter().take_while(|r| r.has_reached(until)).count();
+        self.finished = (until, known + more);
+        known + more
     }
 
     /// Lets each of `workers` take the next unfinished replicate, until it is time to pause.
@@ -123,10 +138,10 @@ impl Run {
         pause: Pause,
     ) -> Result<()> {
         let (waiting, stop) = (AtomicUsize::new(self.waiting()), AtomicBool::new(false));
-        let (plan, end) = (&self.plan, self.end);
+        let (first, plan, end) = (self.first_unfinished(until), &self.plan, self.end);
         let mut outcomes = Vec::from_iter((0..workers.min(self.replicates.len())).map(|_| Ok(())));
         let unfinished = Mutex::new(
-            self.replicates.iter_mut().enumerate().filter(|(_, r)| !r.has_reached(until)),
+            (first..).zip(&mut self.replicates[first..]).filter(|(_, r)| !r.has_reached(until)),
         );
         let work = || {
             while let Some((number, replicate)) =
@@ -137,9 +152,10 @@ impl Run {
                         return Ok(());
                     }
                     let before = replicate.events.len();
-                    replicate.advance(plan, number, until, end)?;
+                    let outcome = replicate.advance(plan, number, until, end);
                     let added = replicate.events.len() - before;
                     let waiting = waiting.fetch_add(added, Relaxed) + added;
+                    outcome?;
                     let bytes = (waiting * Events::BYTES) as f64;
                     if bytes > plan.options.memory {
                         return Err(Error::TooLarge {
@@ -157,6 +173,7 @@ impl Run {
         threads::for_each(outcomes.iter_mut(), |outcome| {
             *outcome = work().inspect_err(|_| stop.store(true, Relaxed));
         });
+        self.waiting = waiting.into_inner();
         outcomes.into_iter().collect()
     }
 
@@ -175,6 +192,7 @@ impl Run {
             events.reserve(counts.iter().sum(), self.plan.options.ancestry)?;
             self.replicates.iter_mut().for_each(|r| events.append(&r.events.take_through(until)));
         }
+        self.waiting -= events.len();
         Ok((events, counts))
     }
 
@@ -190,6 +208,7 @@ impl Run {
     pub fn put_back(&mut self, mut events: Events, counts: &[usize]) {
         for (replicate, &count) in self.replicates.iter_mut().zip(counts).rev() {
             let mut own = events.split_off(events.len().saturating_sub(count));
+            self.waiting += own.len();
             own.append(&replicate.events);
             replicate.events = own;
         }
@@ -197,7 +216,11 @@ impl Run {
 
     /// The number of events that have not been taken.
     pub fn waiting(&self) -> usize {
-        self.replicates.iter().map(|replicate| replicate.events.len()).sum()
+        debug_assert_eq!(
+            self.waiting,
+            self.replicates.iter().map(|r| r.events.len()).sum::<usize>()
+        );
+        self.waiting
     }
 
     /// The time up to which every replicate has been simulated.
