@@ -53,7 +53,7 @@ installs: wheel
 	.ci/try-install "git+file://$(CURDIR)"
 
 validate: .venv/built
-	$(BIN)/pytest tests/test_mascart.py tests/test_sbml.py --full-size -s -o faulthandler_timeout=0
+	$(BIN)/pytest tests/test_mascart.py tests/test_sbml.py --full-size -s -o faulthandler_timeout=0 $(OPTIONS)
 
 aigner: .venv/built
 	$(BIN)/python benches/aigner.py

@@ -32,6 +32,6 @@ for name, kernel in KERNELS.items():
         model = sh.Hawkes(kernel=kernel, weight=weight, baseline=2.0)
         cells = [rejections_and_time(model, method, next(seeds)) for method in METHODS]
         totals += [rejected for rejected, _ in cells]
-        shown = [f"{rejected / RUNS:.1%}, {1e6 * seconds:.2g} µs" for rejected, seconds in cells]
+        shown = [f"{rejected / RUNS:.1%}, {1e6 * seconds:.3g} µs" for rejected, seconds in cells]
         print(f"| {name} | {weight} | {' | '.join(shown)} |", flush=True)
 print(f"| all | | {' | '.join(f'{total / (9 * RUNS):.1%}' for total in totals)} |")

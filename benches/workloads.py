@@ -41,6 +41,8 @@ def slower(name: str, ours: Result, what: str, other: Result, target: str = "") 
 def faster(name: str, ours: Result, what: str, other: Result, target: str = "") -> Row:
     if abs(ours.events / other.events - 1) > 0.05:
         raise RuntimeError(f"{name}: {ours.events:.0f} events, but {other.events:.0f} from {what}")
+    if ours.seconds_per_event > other.seconds_per_event:
+        return slower(name, ours, what, other, target)
     ratio = f"{float(f'{other.seconds_per_event / ours.seconds_per_event:.3g}'):g}x faster"
     return name, per_event(ours), f"{what}, {per_event(other)}", ratio, target
 

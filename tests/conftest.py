@@ -24,6 +24,12 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def pytest_addoption(parser):
     parser.addoption("--full-size", action="store_true", help="validate at the papers' full size")
+    parser.addoption(
+        "--slow-runs",
+        type=int,
+        default=10_000,
+        help="at full size, the runs of the two longest SBML cases by inverse and CHV",
+    )
 
 
 @pytest.fixture(params=["branching", "hazards", "local-graph", "full-scan"])

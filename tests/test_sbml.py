@@ -100,14 +100,25 @@ def misses(case, method, n, process=None):
 
 @pytest.mark.parametrize("method", JUMP_METHODS)
 def test_the_suite(data, method, request):
-    """By chance 0.27% of the values of Z miss, in clusters, as those of one case are correlated."""
+    """By chance 0.27% of the values of Z miss, in clusters, as those of one case are correlated.
+
+    At full size, a case that misses in a cluster goes on to ten times the runs with the same seed.
+    That triples the Z of a bias, and dilutes that of chance.
+    """
     full, rows = request.config.getoption("full_size"), []
+    integrated = method in ("inverse", "chv")
     for case in sorted((data / "dsmts").glob("0*")):
         # Two cases have a hundred times the events of the others.
-        quick = (4 if case.name in ("00005", "00023") else 200) // (
-            4 if method in ("inverse", "chv") else 1
-        )
-        rows.append(misses(case, method, 10_000 if full else quick))
+        long = case.name in ("00005", "00023")
+        if full:
+            n = request.config.getoption("slow_runs") if long and integrated else 10_000
+        else:
+            n = (4 if long else 200) // (4 if integrated else 1)
+        row = misses(case, method, n)
+        if full and row[0] > row[2] / 4:
+            print(f"\n{method}: {row[0]} Z miss in {case.name}, up to {row[3]:.2f}; going on")
+            row = misses(case, method, 10 * n)
+        rows.append(row)
     z_misses, y_misses, count, z, y = np.array(rows).T
     print(
         f"\n{method}: of {count.sum():.0f} values, {z_misses.sum():.0f} Z and {y_misses.sum():.0f} "
