@@ -44,7 +44,7 @@ docs: .venv/tools
 
 wheel: .venv/tools
 	rm -rf dist
-	$(MATURIN) build --release --locked --quiet --out dist
+	$(MATURIN) build --profile wheel --locked --quiet --out dist
 	$(MATURIN) sdist --out dist
 
 installs: wheel
@@ -82,5 +82,5 @@ clean:
 	touch $@
 
 .venv/built: .venv/tools $(RUST)
-	$(MATURIN) develop --release --locked --quiet
+	$(MATURIN) develop --profile wheel --locked --quiet
 	touch $@

@@ -23,7 +23,7 @@ jobs:
           python-version: "3.12"
       - uses: PyO3/maturin-action@v1
         with:
-          args: --release --locked --out dist
+          args: --profile wheel --locked --out dist
           manylinux: "2014"
       - name: Install the wheel and run the demo
         shell: bash
