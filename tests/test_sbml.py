@@ -100,11 +100,7 @@ def misses(case, method, n, process=None):
 
 @pytest.mark.parametrize("method", JUMP_METHODS)
 def test_the_suite(data, method, request):
-    """By chance 0.27% of the values of Z miss, in clusters, as those of one case are correlated.
-
-    At full size, a case that misses in a cluster goes on to ten times the runs with the same seed.
-    That triples the Z of a bias, and dilutes that of chance.
-    """
+    """By chance 0.27% of the values of Z miss, in clusters, as those of one case are correlated."""
     full, rows = request.config.getoption("full_size"), []
     integrated = method in ("inverse", "chv")
     for case in sorted((data / "dsmts").glob("0*")):
@@ -114,11 +110,7 @@ def test_the_suite(data, method, request):
             n = request.config.getoption("slow_runs") if long and integrated else 10_000
         else:
             n = (4 if long else 200) // (4 if integrated else 1)
-        row = misses(case, method, n)
-        if full and row[0] > row[2] / 4:
-            print(f"\n{method}: {row[0]} Z miss in {case.name}, up to {row[3]:.2f}; going on")
-            row = misses(case, method, 10 * n)
-        rows.append(row)
+        rows.append(misses(case, method, n))
     z_misses, y_misses, count, z, y = np.array(rows).T
     print(
         f"\n{method}: of {count.sum():.0f} values, {z_misses.sum():.0f} Z and {y_misses.sum():.0f} "
