@@ -2,26 +2,39 @@
 PYTHON ?= python3
 BIN := .venv/bin
 MATURIN := env -u CONDA_PREFIX VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin
+PIP := $(BIN)/python -m pip install --no-compile
 RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs')
 
 # Packages are installed uncompiled, so without bytecode every subprocess would compile SciPy anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-rust test-python lint lint-rust lint-python format docs wheel installs validate aigner bench scaling clean
+# $(call quietly,COMMAND) keeps the output of a step of the set-up in a log, shown only if it fails.
+quietly = $(1) >$@.log 2>&1 || { cat $@.log; exit 1; }
 
-demo: .venv/built
-	$(BIN)/python examples/million.py
+# $(call compile,PROFILE) installs the package. Unless it is given a group, maturin adds all of `dev`.
+compile = command -v cargo >/dev/null || { echo "Rust 1.89 or later is needed: see https://rustup.rs"; exit 1; }; \
+	echo "Compiling the Rust core, which takes a few minutes the first time..."; \
+	$(call quietly,$(MATURIN) develop --profile $(1) --locked --group demo)
 
-test: test-rust test-python
+.PHONY: demo help test test-rust test-python lint lint-rust lint-python format docs wheel installs validate fuzz aigner bench scaling clean
 
-test-rust:
+demo: .venv/extension  ## simulate a million neurons and draw them; installs only what that needs
+	@echo "Simulating a million neurons..."
+	@$(BIN)/python examples/demo.py
+
+help:  ## list these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
+
+test: test-rust test-python  ## run the Rust and Python tests
+
+test-rust:  ## run the Rust tests alone
 	cargo test --locked
 
 # Tests run side by side, and BLAS threads would only wait on each other.
-test-python: .venv/built
+test-python: .venv/built  ## run the Python tests alone
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
-lint: lint-rust lint-python
+lint: lint-rust lint-python  ## run rustfmt, clippy, ruff, mypy and stubtest
 
 lint-rust:
 	cargo fmt --check
@@ -31,56 +44,85 @@ lint-python: .venv/built
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/stubtest sparsehawk._core --mypy-config-file pyproject.toml
 
-format: .venv/tools
+format: .venv/tools  ## format the code
 	cargo fmt
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
 
-docs: .venv/tools
+docs: .venv/tools  ## build the manual in site/, and rustdoc
 	$(BIN)/mkdocs build --strict --quiet
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps
 
-wheel: .venv/tools
+wheel: .venv/tools  ## build the wheel and the sdist in dist/
 	rm -rf dist
 	$(MATURIN) build --profile wheel --locked --quiet --out dist
 	$(MATURIN) sdist --out dist
 
-installs: wheel
+installs: wheel  ## try the wheel, the sdist and a git URL in new environments
 	.ci/try-install dist/*.whl
 	.ci/try-install dist/*.tar.gz
 	.ci/try-install "git+file://$(CURDIR)"
 
-validate: .venv/built
-	$(BIN)/pytest tests/test_mascart.py tests/test_sbml.py --full-size -s -o faulthandler_timeout=0 $(OPTIONS)
+validate: .venv/built  ## run the statistical validation at full size (hours)
+	$(BIN)/pytest tests/models/jumps/test_dsmts.py tests/models/jumps/test_synapse.py tests/models/hawkes/test_mascart.py \
+		tests/models/circuit/test_circuit_published.py --full-size -s -o faulthandler_timeout=0 $(OPTIONS)
 
-aigner: .venv/built
+fuzz: .venv/built .venv/fuzz  ## fuzz each parser for FUZZ_SECONDS (120); ONLY="tables dates" picks some
+	for target in $(or $(ONLY),tables graphs dates expressions models saved); do \
+		$(BIN)/python fuzz/$$target.py -max_total_time=$(or $(FUZZ_SECONDS),120) || exit 1; \
+	done
+
+aigner: .venv/built  ## reproduce Aigner's Table 3
 	$(BIN)/python benches/aigner.py
 
-bench: .venv/built .venv/peers
+bench: .venv/built .venv/peers  ## time the workloads beside other tools; ONLY="million rat" picks some
 	$(BIN)/python benches/workloads.py $(ONLY)
 ifndef ONLY
 	$(BIN)/python benches/methods.py
 endif
 
-scaling: .venv/built
+scaling: .venv/built  ## measure how time and memory grow
 	$(BIN)/python benches/scaling.py
 	$(BIN)/python benches/growth.py
 
-clean:
-	rm -rf .venv target dist site python/sparsehawk/_core*.so
+clean:  ## remove .venv and all that was built
+	rm -rf .venv target dist site demo.png python/sparsehawk/_core*.so
 
-.venv/tools: pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --upgrade "pip>=25.1"
-	$(BIN)/python -m pip install --quiet --no-compile --group dev
-	touch $@
+# Files in .venv mark the steps of the set-up that are done.
+.venv/base: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "Python 3.11 or later is needed. Name one, as in: make demo PYTHON=python3.12"; exit 1; }
+	@echo "Installing NumPy, SciPy, polars and matplotlib in .venv..."
+	@$(PYTHON) -m venv .venv
+	@$(call quietly,$(PIP) --upgrade "pip>=25.1")
+	@$(call quietly,$(PIP) --group demo)
+	@touch $@
+
+# The demo takes Cargo's release profile, which compiles on all cores. Everything else takes that
+# of the wheels, which mostly uses one. Either build replaces the other.
+.venv/extension: .venv/base $(RUST)
+	@rm -f .venv/built
+	@$(call compile,release)
+	@touch $@
+
+.venv/tools: .venv/base
+	@echo "Installing the development tools in .venv..."
+	@$(call quietly,$(PIP) --group dev)
+	@touch $@
+
+.venv/fuzz: .venv/tools
+	@echo "Installing atheris in .venv..."
+	@$(call quietly,$(PIP) --group fuzz)
+	@touch $@
 
 .venv/peers: .venv/tools
-	$(BIN)/python -m pip install --quiet --group peers
-	touch $@
+	@echo "Installing the other simulators in .venv..."
+	@$(call quietly,$(PIP) --group peers)
+	@touch $@
 
 .venv/built: .venv/tools $(RUST)
-	$(MATURIN) develop --profile wheel --locked --quiet
-	touch $@
+	@$(call compile,wheel)
+	@touch $@ .venv/extension

@@ -16,29 +16,43 @@
 //! # Ok::<(), sparsehawk::Error>(())
 //! ```
 
-mod alias;
-mod clock;
-mod error;
-mod events;
+pub mod circuit;
+mod engine;
 pub mod graph;
 pub mod hawkes;
 pub mod infer;
 pub mod jump;
 pub mod kernel;
-mod memory;
-mod nodes;
+mod loops;
 pub mod piecewise;
-mod process;
 #[cfg(feature = "python")]
 mod python;
-pub mod random;
 pub mod rate;
+mod run;
 pub mod scheduler;
 pub mod simulate;
-pub mod state;
-mod threads;
-mod vectors;
+mod support;
 
-pub use error::{Error, Result};
-pub use events::{Events, NO_PARENT};
-pub use nodes::Nodes;
+pub use support::error::{Error, Result};
+pub use support::events::{Events, NO_PARENT};
+pub use support::nodes::Nodes;
+pub use support::{random, state};
+
+/// The paths that the first release made public, all of which must go on resolving.
+#[cfg(test)]
+#[expect(unused_imports)]
+mod released {
+    use crate::graph::{Graph, MAX_NODES, Population, Random, Rows, Stored};
+    use crate::hawkes::{Baseline, Gain, Hawkes, Law, Link, Marks, Response};
+    use crate::infer::{Gradient, Likelihood, Observed, Parents, Sample, Scorer};
+    use crate::jump::{
+        Description, Effect, Expression, Formula, Function, Jump, JumpProcess, Token, Trigger,
+        first_rates,
+    };
+    use crate::piecewise::{Candidate, Piece, Step, pieces, transform};
+    use crate::random::{Stream, derive};
+    use crate::scheduler::Scheduler;
+    use crate::simulate::{Method, Model, Options, Pause, QueueKind, Run, Shard, Work, simulate};
+    use crate::state::{Column, State};
+    use crate::{Error, Events, NO_PARENT, Nodes, Result, kernel::Kernel, rate::Rate};
+}

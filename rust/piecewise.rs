@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::ops::AddAssign;
 
-use crate::memory::prefetch;
 use crate::scheduler::Scheduler;
+use crate::support::memory::prefetch;
 
 /// An increment of a sum of pulses, or the running total of such increments.
 ///
@@ -188,7 +188,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::random::seeded_cases(512))]
+        #![proptest_config(crate::support::random::seeded_cases(512))]
 
         #[test]
         fn the_integral_up_to_the_point_is_the_mass(

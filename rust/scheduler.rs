@@ -236,7 +236,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::random::seeded_cases(256))]
+        #![proptest_config(crate::support::random::seeded_cases(256))]
 
         #[test]
         fn every_operation_matches_a_list(

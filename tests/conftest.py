@@ -59,8 +59,8 @@ def interrupt(monkeypatch):
                 raise KeyboardInterrupt
 
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-            patch.setattr("sparsehawk._runner._PAUSE_MILLISECONDS", 0)
-            patch.setattr("sparsehawk._progress.Progress.visible", property(visible))
+            patch.setattr("sparsehawk._run.runner._PAUSE_MILLISECONDS", 0)
+            patch.setattr("sparsehawk._run.progress.Progress.visible", property(visible))
             yield
 
     return interrupt

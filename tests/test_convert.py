@@ -124,3 +124,76 @@ def test_trains_with_units_or_keys_must_be_converted():
         with pytest.raises(TypeError, match="from_neo or from_pynapple"):
             sh.log_likelihood(MODEL, given, 20)
     assert sh.convert.from_neo(iter(trains)).equals(PLAIN)
+
+
+def test_a_unit_other_than_seconds_is_named_as_it_is_dropped():
+    import quantities as pq
+
+    train = sh.convert.to_neo(EVENTS, 20)[0].rescale("ms")
+    for name, call in {
+        "width": lambda: sh.kernels.Box(100 * pq.ms),
+        "refractory": lambda: sh.Hawkes(baseline=1, refractory=2 * pq.ms),
+        "end": lambda: sh.log_likelihood(MODEL, EVENTS, train.t_stop),
+        "times": lambda: sh.Rate([0 * pq.ms, 5 * pq.ms], [1, 2]),
+        "(t|times)": lambda: sh.intensity(MODEL, EVENTS, [1, 2] * pq.ms),
+        r"trains\[0\]": lambda: sh.convert.from_tick([train]),
+    }.items():
+        with pytest.warns(UserWarning, match=f"^{name} is in ms.*rescale") as said:
+            call()
+        assert said[0].filename == __file__
+    with pytest.raises(ValueError, match="one unit, got ms and s.*from_neo"):
+        sh.convert.from_tick([train, train.rescale("s")])
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_seconds_and_hertz_pass():
+    import quantities as pq
+
+    assert sh.kernels.Box((100 * pq.ms).rescale("s")).width == pytest.approx(0.1)
+    assert sh.kernels.Exponential(50 * pq.Hz) == sh.kernels.Exponential(50 / pq.s)
+
+
+@pytest.mark.parametrize("kind", [bool, int, float])
+def test_repeated_entries_of_a_sparse_matrix_count_as_in_scipy(kind):
+    from scipy import sparse
+
+    matrix = sparse.coo_array((np.ones(2, kind), ([0, 0], [1, 1])), shape=(2, 2))
+    edges = sh.Graph.from_matrix(matrix, rows="source").edges().rows()
+    assert edges == [(0, 1, 1 if kind is bool else 2)] == [(0, 1, matrix.toarray()[0, 1])]
+    assert matrix.nnz == 2
+
+
+def test_a_boolean_entry_stored_twice_in_a_row_is_true():
+    from scipy import sparse
+
+    matrix = sparse.csr_array((np.ones(2, bool), [1, 1], [0, 2, 2]), shape=(2, 2))
+    assert sh.Graph.from_matrix(matrix, rows="source").edges()["weight"].to_list() == [1]
+
+
+def test_ticks_time_functions_as_the_manual_translates_them():
+    from tick.base import TimeFunction
+
+    lags, heights = np.array([0.0, 1, 2]), np.array([0.4, 0.2, 0])
+    kernel = sh.kernels.Tabulated(lags, heights)
+    model = sh.Hawkes(kernel=kernel, weight=kernel.area, baseline=0)
+    theirs = TimeFunction((lags, heights)).value(0.5)
+    assert sh.intensity(model, [0.0], [0.5])["intensity"].item() == pytest.approx(theirs) == 0.3
+
+    theirs = TimeFunction((np.array([0.0, 1]), np.array([2.0, 4])))
+    rate = sh.Rate([0, 1, np.nextafter(1, 2)], [2, 4, 0], interpolation="linear")
+    assert rate([0.5, 2]) == pytest.approx([theirs.value(0.5), theirs.value(2.0)])
+    assert rate([0.5, 2]) == pytest.approx([3, 0])
+
+
+def test_the_spikes_of_a_circuit_become_trains():
+    cell = sh.Neuron(tau=0.02, threshold=20.0, reset=10.0)
+    circuit = sh.Circuit(seed=1).add("input", 2, 50.0).add("E", 2, cell).drive([30.0, 0.0])
+    spikes = sh.simulate(circuit, 0.2, seed=1)
+    expected = [spikes.filter(node=node)["time"].to_list() for node in range(4)]
+    trains = sh.convert.to_neo(spikes, 0.2, nodes=circuit)
+    assert [train.magnitude.tolist() for train in trains] == expected
+    assert [train.annotations["population"] for train in trains] == ["input", "input", "E", "E"]
+    assert [each.tolist() for each in sh.convert.to_tick(spikes, nodes=circuit)] == expected
+    group = sh.convert.to_pynapple(spikes, 0.2)
+    assert [len(group[node]) for node in group] == [len(times) for times in expected[:3]]
+    assert list(group.get_info("population")) == ["input", "input", "E"]

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 import sparsehawk as sh
 from dask.distributed import Client, LocalCluster
-from samples import everything
+from samples import circuit, everything
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
@@ -24,6 +24,7 @@ def client():
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
+        "memory_limit": "2GB",
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
     }
@@ -60,6 +61,14 @@ def test_replicates_are_those_of_a_single_machine(client, tmp_path, link):
     options = {"seed": 1, "replicates": 300, "start": 1, "burn_in": 0.5, "record": ["a", "d"]}
     events = sh.distributed.simulate(everything(link), 2, tmp_path, client=client, **options)
     assert events.collect().equals(sh.simulate(everything(link), 2, **options))
+
+
+def test_a_circuit_is_shared_out_by_replicates_alone(client, tmp_path):
+    with pytest.raises(ValueError, match="shards must be 1 here, got 4.*circuit"):
+        sh.distributed.simulate(circuit(), 0.3, tmp_path, client=client, shards=4)
+    options = {"seed": 1, "replicates": 7, "burn_in": 0.1, "record": ["hard", "soft"]}
+    events = sh.distributed.simulate(circuit(), 0.3, tmp_path, client=client, **options)
+    assert events.collect().equals(sh.simulate(circuit(), 0.3, **options))
 
 
 def test_a_nonlinear_model_is_not_sharded(client, tmp_path):
@@ -124,6 +133,16 @@ def test_errors_reach_the_caller(client, tmp_path):
         )
     with pytest.raises(TypeError, match="client must be"):
         sh.distributed.simulate(NETWORK, 1, tmp_path, client=None)
+
+
+def test_a_task_goes_by_the_limits_of_its_worker(client, tmp_path):
+    with pytest.raises(sh.TooLargeError, match="at most 1.6 GB"):
+        client.submit(sh.simulate, sh.Poisson(1e8), 1).result()
+    with pytest.raises(sh.TooLargeError, match="20000000 nodes"):
+        sh.distributed.simulate(
+            sh.Poisson(0, nodes=2 * 10**7), 1, tmp_path, client=client, method="full-scan", shards=1
+        )
+    assert client.submit(sh._base.checks.threads, None).result() == 1
 
 
 def test_a_worker_is_lost_on_the_way(client, tmp_path):

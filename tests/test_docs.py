@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 import sparsehawk as sh
 
@@ -28,8 +29,18 @@ def run(directory, *arguments):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
 )
-def test_a_page_runs(page, tmp_path):
-    run(tmp_path, "-c", code_of(page))
+def test_a_page_runs(page, tmp_path, monkeypatch):
+    """In this process, as a new one takes longer to start than most pages take to run."""
+    code = code_of(page)
+    if "dask" in code:  # it starts processes and threads that should not outlive the test
+        run(tmp_path, "-c", code)
+        return
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    try:
+        exec(compile(code, page.name, "exec"), {})
+    finally:
+        plt.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -38,19 +49,40 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_models_in_toml_run(tmp_path):
+    page = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+    kinds = []
+    for text in re.findall(r"```toml\n(.*?)```", page, re.DOTALL):
+        (tmp_path / "model.toml").write_text(text)
+        model = sh.read_model(tmp_path / "model.toml")
+        assert len(sh.simulate(model, 0.2, seed=1)) > 0
+        kinds.append(type(model))
+    assert kinds == [sh.Hawkes, sh.Circuit]
+
+
 def test_the_package_docstring():
     assert doctest.testmod(sh) == (0, 4)
 
 
 def test_the_demo(tmp_path):
-    assert "1,000,000,000 synapses" in run(tmp_path, ROOT / "examples" / "million.py")
+    output = run(tmp_path, ROOT / "examples" / "demo.py")
+    rate, theory = map(float, re.findall(r"([\d.]+) Hz", output))
+    assert rate == pytest.approx(theory, rel=0.05)  # 80,000 spikes, in small clusters
+    assert Path(output.split("Picture: ")[1].strip()).read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_readme_and_the_manual_list_every_page_in_one_order():
+    listed = re.findall(r"(?m)^\|.*?\]\(docs/(\S+\.md)\)", PAGES[0].read_text("utf-8"))
+    assert listed == re.findall(r"\S+\.md", (ROOT / "mkdocs.yml").read_text("utf-8"))
+    assert sorted(listed) == sorted(page.name for page in PAGES[1:])
 
 
 @pytest.mark.parametrize(
     "picture", sorted((ROOT / "docs" / "gallery").iterdir()), ids=lambda file: file.stem
 )
 def test_an_example_of_the_gallery(tmp_path, picture):
-    run(tmp_path, ROOT / "examples" / f"{picture.stem}.py")
+    shorter = {"microcircuit": ["0.005"]}.get(picture.stem, [])
+    run(tmp_path, ROOT / "examples" / f"{picture.stem}.py", *shorter)
     assert (tmp_path / picture.name).read_bytes().startswith(b"\x89PNG")
 
 

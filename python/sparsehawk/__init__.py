@@ -7,21 +7,21 @@
 ['id', 'time', 'node', 'parent']
 """
 
-from sparsehawk import convert, distributed, graphs, kernels, links, marks, plot
-from sparsehawk._core import VERSION as __version__
-from sparsehawk._errors import (
+from sparsehawk import _graph as _graph
+from sparsehawk import convert, distributed, distributions, graphs, kernels, links, marks, plot
+from sparsehawk._base.errors import (
     ConvergenceWarning,
     ExplosionError,
     FormatError,
     ResolutionError,
+    SkippedRowsWarning,
     SparsehawkError,
     StoppedEarlyWarning,
     TooLargeError,
     UnstableError,
 )
-from sparsehawk._etas import ETAS
-from sparsehawk._graph import Graph
-from sparsehawk._hawkes import Hawkes
+from sparsehawk._base.public import publish as _publish
+from sparsehawk._core import VERSION as __version__
 from sparsehawk._inference.fitting import Fit, fit
 from sparsehawk._inference.forecasting import Forecast, forecast
 from sparsehawk._inference.goodness import goodness_of_fit
@@ -33,22 +33,28 @@ from sparsehawk._inference.scores import (
     parent_probabilities,
     rescale,
 )
-from sparsehawk._jumps.parts import Jump, Reaction, Trigger
-from sparsehawk._jumps.process import JumpProcess
-from sparsehawk._jumps.trajectory import trajectory
-from sparsehawk._lineage import lineage
-from sparsehawk._loading import load
-from sparsehawk._parts import Coupling, Drive, Marks
-from sparsehawk._poisson import Poisson
-from sparsehawk._rate import Rate
+from sparsehawk._models.circuit.model import Circuit
+from sparsehawk._models.circuit.neuron import Neuron
+from sparsehawk._models.hawkes.etas import ETAS
+from sparsehawk._models.hawkes.model import Hawkes
+from sparsehawk._models.hawkes.parts import Coupling, Drive, Marks
+from sparsehawk._models.hawkes.poisson import Poisson
+from sparsehawk._models.jumps.parts import Jump, Reaction, Trigger
+from sparsehawk._models.jumps.process import JumpProcess
+from sparsehawk._network.graph import Graph
+from sparsehawk._network.rate import Rate
 from sparsehawk._readers.events import read_events
 from sparsehawk._readers.graphs import read_graph
 from sparsehawk._readers.sbml import read_sbml
 from sparsehawk._readers.toml import read_model
-from sparsehawk._simulation import Simulation, simulate
+from sparsehawk._run.lineage import lineage
+from sparsehawk._run.loading import load
+from sparsehawk._run.simulation import Simulation, simulate
+from sparsehawk._run.trajectory import trajectory
 
 __all__ = [
     "ETAS",
+    "Circuit",
     "ConvergenceWarning",
     "Coupling",
     "Drive",
@@ -61,11 +67,13 @@ __all__ = [
     "Jump",
     "JumpProcess",
     "Marks",
+    "Neuron",
     "Poisson",
     "Rate",
     "Reaction",
     "ResolutionError",
     "Simulation",
+    "SkippedRowsWarning",
     "SparsehawkError",
     "StoppedEarlyWarning",
     "TooLargeError",
@@ -74,6 +82,7 @@ __all__ = [
     "__version__",
     "convert",
     "distributed",
+    "distributions",
     "fit",
     "forecast",
     "goodness_of_fit",
@@ -98,7 +107,4 @@ __all__ = [
     "trajectory",
 ]
 
-# Tracebacks and pickles then name the public path, which outlives any private module.
-for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__
+_publish(globals())

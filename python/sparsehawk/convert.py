@@ -2,7 +2,7 @@
 
 A frame has no row for a silent node, so the functions that make trains take `nodes`: their number,
 their labels, or the model or graph that has them. By default they run up to the highest node in the
-frame, or over all its labels.
+frame, or over all its labels. Trains for Neo and pynapple note a circuit's `population`.
 """
 
 from __future__ import annotations
@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sparsehawk import _checks, _events, _extras, _memory
-from sparsehawk._checks import Floats, shown
-from sparsehawk._nodes import Labels
+from sparsehawk._base import checks, extras, forks, memory, units
+from sparsehawk._base import events as _events
+from sparsehawk._base.checks import Floats, shown
+from sparsehawk._base.nodes import Labels
 
 __all__ = ["from_neo", "from_pynapple", "from_tick", "to_neo", "to_pynapple", "to_tick"]
 
@@ -30,7 +31,9 @@ def from_tick(trains: Sequence[Any]) -> pl.DataFrame:
     replicates."""
     if not isinstance(trains, Sequence | np.ndarray) or isinstance(trains, str):
         raise TypeError(f"trains must be a list of arrays of times, got {shown(trains)}")
+    units.require_one("trains", units.of(trains), "Convert them with from_neo")
     if len(trains) and isinstance(trains[0], list | tuple) and any(map(np.ndim, trains[0][:1])):
+        forks.require_polars("joining replicates")
         return pl.concat(
             _frame(each).with_columns(replicate=pl.lit(k, pl.Int64))
             for k, each in enumerate(trains)
@@ -45,14 +48,17 @@ def to_neo(
 
     `unit` is that of the times. It needs the extra `neo`.
     """
-    neo = _extras.require("neo", "neo", "to_neo")
-    trains, labels = _trains(events, nodes, (start, end))
-    return [
+    neo = extras.require("neo", "neo", "to_neo")
+    trains, labels, populations = _trains(events, nodes, (start, end))
+    converted = [
         neo.SpikeTrain(
             train, units=unit, t_start=start, t_stop=end, name=labels and labels.names[node]
         )
         for node, train in enumerate(trains)
     ]
+    for node, population in populations.items():
+        converted[node].annotate(population=population)
+    return converted
 
 
 def from_neo(trains: Any, *, unit: str = "s") -> pl.DataFrame:
@@ -77,13 +83,14 @@ def to_pynapple(events: Any, end: float, *, start: float = 0.0, nodes: Any = Non
     Times must be in seconds, which pynapple rounds to the nanosecond. It needs the extra
     `pynapple`.
     """
-    pynapple = _extras.require("pynapple", "pynapple", "to_pynapple")
-    trains, labels = _trains(events, nodes, (start, end))
+    pynapple = extras.require("pynapple", "pynapple", "to_pynapple")
+    trains, labels, populations = _trains(events, nodes, (start, end))
     support = pynapple.IntervalSet(float(start), float(end))
     members = {node: pynapple.Ts(train, time_support=support) for node, train in enumerate(trains)}
-    return pynapple.TsGroup(
-        members, time_support=support, metadata=labels and {"label": list(labels.names)}
-    )
+    metadata: dict[str, Any] = {"label": list(labels.names)} if labels else {}
+    if populations:
+        metadata["population"] = [populations.get(node) for node in members]
+    return pynapple.TsGroup(members, time_support=support, metadata=metadata or None)
 
 
 def from_pynapple(group: Any) -> pl.DataFrame:
@@ -105,7 +112,7 @@ def from_pynapple(group: Any) -> pl.DataFrame:
 
 def _trains(
     events: Any, nodes: Any, window: tuple[float, float] | None = None
-) -> tuple[list[Floats], Labels | None]:
+) -> tuple[list[Floats], Labels | None, dict[int, str]]:
     given, n_nodes, labels = _events.read_alone(events, nodes)
     if given.trials is not None and len(given.trials) > 1:
         raise ValueError(
@@ -113,22 +120,35 @@ def _trains(
             "events.partition_by('replicate')"
         )
     if window:
-        start, end = _checks.finite("start", window[0]), _checks.finite("end", window[1])
+        start, end = checks.finite("start", window[0]), checks.finite("end", window[1])
         if (outside := given.time[(given.time < start) | (given.time > end)]).size:
             raise ValueError(
                 f"events must lie within start={start} and end={end}, got time {outside[0]}"
             )
-    _memory.require(
+    memory.require(
         500.0 * n_nodes, f"a train for each of {n_nodes} nodes", "Number a few of them anew."
     )
     ends = np.bincount(given.node, minlength=n_nodes).cumsum()
-    return np.split(given.time[np.argsort(given.node, kind="stable")], ends[:-1]), labels
+    trains = np.split(given.time[np.argsort(given.node, kind="stable")], ends[:-1])
+    return trains, labels, _populations(given, nodes)
+
+
+def _populations(events: _events.Events, nodes: Any) -> dict[int, str]:
+    """By node. Only a circuit tells those of the silent ones."""
+    if own := getattr(nodes, "_populations", None):
+        return {node: name for name, span in own.ranges.items() for node in span}
+    if "population" not in events.frame.columns:
+        return {}
+    present, rows = np.unique(events.node, return_index=True)
+    return dict(zip(present.tolist(), events.frame["population"].gather(rows), strict=True))
 
 
 def _frame(trains: Any, names: list[Any] | None = None) -> pl.DataFrame:
-    times = [_checks.times(f"trains[{node}]", train) for node, train in enumerate(trains)]
+    times = [checks.times(f"trains[{node}]", train) for node, train in enumerate(trains)]
     node = np.repeat(np.arange(len(times)), [len(train) for train in times])
-    frame = pl.DataFrame({"time": np.concatenate([np.empty(0), *times]), "node": node})
+    time = np.concatenate([np.empty(0), *times])
+    order = np.argsort(time, kind="stable")  # polars would hang in a fork
+    columns = [pl.Series("time", time[order]), pl.Series("node", node[order])]
     if names and None not in names and len(set(map(str, names))) == len(names):
-        frame = frame.with_columns(Labels("names", names).series.gather(node))
-    return frame.sort("time", maintain_order=True)
+        columns.append(Labels("names", names).series.gather(node[order]))
+    return pl.DataFrame(columns)

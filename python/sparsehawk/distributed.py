@@ -13,14 +13,14 @@ from typing import Any
 
 import polars as pl
 
-from sparsehawk import _checks, _estimate, _extras
-from sparsehawk._checks import Seed, shown
-from sparsehawk._errors import SparsehawkError
-from sparsehawk._files import archive, atomic, checkpoints, parts
-from sparsehawk._hawkes import Hawkes
-from sparsehawk._model import Model
-from sparsehawk._runner import Runner
-from sparsehawk._settings import Settings
+from sparsehawk._base import archive, atomic, checks, extras, forks
+from sparsehawk._base.checks import Seed, shown
+from sparsehawk._base.errors import SparsehawkError
+from sparsehawk._files import parts
+from sparsehawk._models.model import Model
+from sparsehawk._run import checkpoints
+from sparsehawk._run.runner import Runner
+from sparsehawk._run.settings import Settings
 
 __all__ = ["simulate"]
 
@@ -74,9 +74,10 @@ def simulate(
     -------
     A lazy frame of all the events.
     """
-    dask = _extras.require("distributed", "distributed", "sparsehawk.distributed")
+    dask = extras.require("distributed", "distributed", "sparsehawk.distributed")
     if not isinstance(client, dask.Client):
         raise TypeError(f"client must be a dask.distributed.Client, got {shown(client)}")
+    forks.require_polars("distributed.simulate")
     folder = atomic.as_path("directory", directory).absolute()
     settings = Settings.checked(
         model,
@@ -92,14 +93,15 @@ def simulate(
     )
     whole = Runner(model, dataclasses.replace(settings, replicates=None))
     end = whole.check_until("end", end)
+    settings.warn_of(model)
     shards = _count_shards(model, settings, end, shards)
     # Nothing shows whether a function is the one of an earlier run, so such a run is never resumed.
     token = secrets.token_hex(8)
     unknown = token if model._functions else None
     run = archive.digest([checkpoints.identity(whole), end, shards, settings.replicates, unknown])
-    if folder.is_dir() and _checks.flag("overwrite", overwrite):
+    if folder.is_dir() and checks.flag("overwrite", overwrite):
         parts.remove_unfinished(folder)
-    notes = parts.claim(folder, run, overwrite=_checks.flag("overwrite", overwrite))
+    notes = parts.claim(folder, run, overwrite=checks.flag("overwrite", overwrite))
     # Dask cannot stop a running task, so tasks go on only while this file exists.
     parts.remove_unfinished(folder)
     lease = folder / f".task-{token}{atomic.UNFINISHED}"
@@ -130,7 +132,9 @@ def simulate(
             "file system that the workers and the caller share"
         )
     parts.remove_unfinished(folder)
-    return parts.scan([path for paths in files for path in paths])
+    paths = [path for own in files for path in own]
+    parts.warn_if_uncountable(paths)
+    return parts.scan(paths)
 
 
 def _identity(model: Model) -> Model:
@@ -139,18 +143,13 @@ def _identity(model: Model) -> Model:
 
 def _count_shards(model: Model, settings: Settings, end: float, shards: int | None) -> int:
     if shards is not None:
-        shards = _checks.integer("shards", shards, least=1)
+        shards = checks.integer("shards", shards, least=1)
         if shards > _MOST_SHARDS:
             raise ValueError(f"shards must be at most {_MOST_SHARDS}, got {shards}")
-    if isinstance(model, Hawkes) and model._core.is_linear and settings.method == "branching":
-        events = _estimate.fewest_events(model, settings.start, end, None, math.inf)
+    if (reason := model._why_indivisible(settings.method)) is None:
+        events = model._fewest_events(settings.start, end, None, math.inf)
         fewest = math.ceil(_FEWEST_SHARDS / (settings.replicates or 1))
         return shards or max(fewest, math.ceil(min(events / _EVENTS_PER_SHARD, _MOST_SHARDS)))
-    reason = f"method={settings.method!r} does not keep families apart"
-    if not isinstance(model, Hawkes):
-        reason = "all events of a jump process share one state"
-    elif not model._core.is_linear:
-        reason = "under a link, a refractory time or a reset, families of events affect each other"
     if shards not in (None, 1):
         raise ValueError(
             f"shards must be 1 here, got {shards}: {reason}. Pass replicates=... to distribute "

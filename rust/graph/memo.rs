@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::Graph;
-use crate::memory::prefetch;
+use crate::support::memory::prefetch;
 
 /// The most edges that are remembered, at 2 bytes each.
 const MOST_EDGES: f64 = 5e7;

@@ -4,7 +4,7 @@
 
 mod binomial;
 mod memo;
-mod permutation;
+pub(crate) mod permutation;
 mod random;
 mod stored;
 mod walk;
@@ -14,8 +14,8 @@ pub use random::{Population, Random};
 pub use stored::Stored;
 pub use walk::Rows;
 
-use crate::error::{Error, Result};
-use crate::random::Stream;
+use crate::support::error::{Error, Result};
+use crate::support::random::Stream;
 
 /// The most nodes that a procedural graph or a model can have.
 pub const MAX_NODES: u64 = 1 << 62;
@@ -121,10 +121,31 @@ impl Graph {
         }
     }
 
+    /// The last node that can be a source, and the last that can be a target, if there are edges.
+    pub(crate) fn last_ends(&self) -> Option<(u64, u64)> {
+        match self {
+            Self::Stored(graph) => Some((
+                (0..graph.n_nodes()).rfind(|&node| graph.degree(node) > 0)?,
+                graph.targets().iter().copied().max()?.into(),
+            )),
+            Self::Random(graph) => graph.last_ends(),
+            Self::Chain { n_nodes } => Some((n_nodes.checked_sub(2)?, n_nodes - 1)),
+            Self::Ring { n_nodes, reach } => (*reach > 0).then_some((n_nodes - 1, n_nodes - 1)),
+        }
+    }
+
     /// The weight of every edge, unless they are all 1.
     fn weights(&self) -> Option<&[f64]> {
         match self {
             Self::Stored(graph) => graph.weights(),
+            _ => None,
+        }
+    }
+
+    /// The delay of every edge in the order of [`rows`](Self::rows), if the graph has delays.
+    pub fn delays(&self) -> Option<&[f64]> {
+        match self {
+            Self::Stored(graph) => graph.delays(),
             _ => None,
         }
     }
@@ -255,7 +276,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::random::seeded_cases(256))]
+        #![proptest_config(crate::support::random::seeded_cases(256))]
 
         #[test]
         fn children_are_picked_together_as_they_are_singly(graph in graphs(), key: u64) {

@@ -11,7 +11,7 @@
 const FEWEST_DOUBLE_ROUNDS: u32 = 3;
 
 #[derive(Clone, Debug)]
-pub(super) struct Permutation {
+pub(crate) struct Permutation {
     size: u64,
     rows: u32,
     column_bits: u32,
@@ -195,7 +195,7 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::random::seeded_cases(256))]
+        #![proptest_config(crate::support::random::seeded_cases(256))]
 
         #[test]
         fn is_a_permutation(size in prop_oneof![1u64..40, 1u64..5000], key: u64) {

@@ -10,9 +10,9 @@ use std::sync::Arc;
 use super::binomial::{Binomial, MAX_VARIANCE};
 use super::permutation::Permutation;
 use super::{AT_ONCE, MAX_NODES, check_node_count};
-use crate::error::{Error, Must, Result, check_length};
-use crate::random::{Stream, derive};
-use crate::vectors::with_wide_vectors;
+use crate::support::error::{Error, Must, Result, check_length};
+use crate::support::random::{Stream, derive};
+use crate::support::vectors::with_wide_vectors;
 
 /// The nodes that a random graph connects.
 #[derive(Clone, Debug)]
@@ -235,6 +235,14 @@ impl Random {
             [only] => only.degree(node),
             bundles => bundles.iter().map(|bundle| bundle.degree(node)).sum(),
         }
+    }
+
+    /// The last node that can be a source, and the last that can be a target.
+    pub(super) fn last_ends(&self) -> Option<(u64, u64)> {
+        let used = || self.blocks.iter().filter(|block| !block.0.is_empty() && !block.1.is_empty());
+        let targets =
+            used().flat_map(|block| &block.1).filter_map(|each| each.targets.clone().next_back());
+        Some((used().next_back()?.0.end - 1, targets.max()?))
     }
 
     pub(super) fn is_regular(&self) -> bool {

@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::check_node_count;
-use crate::alias;
-use crate::error::{Error, Must, Result, check_length};
-use crate::memory::{filled, reserve};
-use crate::random::Stream;
+use crate::support::alias;
+use crate::support::error::{Error, Must, Result, check_length};
+use crate::support::memory::{filled, reserve};
+use crate::support::random::Stream;
 
 /// A weighted graph of fewer than 2^32 nodes.
 #[derive(Debug)]
@@ -17,6 +17,8 @@ pub struct Stored {
     targets: Vec<u32>,
     /// `None` when every weight is 1.
     weights: Option<Weights>,
+    /// With delays, one pair of nodes can have several edges, which are sorted by delay.
+    delays: Option<Vec<f64>>,
 }
 
 #[derive(Debug)]
@@ -38,6 +40,17 @@ impl Stored {
         target: &[i64],
         weight: Option<&[f64]>,
     ) -> Result<Self> {
+        Self::from_delayed_edges(n_nodes, source, target, weight, None)
+    }
+
+    /// The same, with a delay for each edge. Repeated pairs stay apart if their delays differ.
+    pub fn from_delayed_edges(
+        n_nodes: u64,
+        source: &[i64],
+        target: &[i64],
+        weight: Option<&[f64]>,
+        delay: Option<&[f64]>,
+    ) -> Result<Self> {
         check_node_count("the number of nodes of a stored graph", n_nodes, u32::MAX.into())?;
         check_length("target", target.len(), source.len())?;
         for (argument, nodes) in [("source", source), ("target", target)] {
@@ -54,6 +67,10 @@ impl Stored {
             check_length("weight", weight.len(), source.len())?;
             Must::Finite.check_all("weight", weight)?;
         }
+        if let Some(delay) = delay {
+            check_length("delay", delay.len(), source.len())?;
+            Must::NonNegative.check_all("delay", delay)?;
+        }
 
         // A counting sort by source, after which `ends[i]` is where the edges of node `i` end.
         let mut ends = filled(0, n_nodes as usize + 1, WHAT)?;
@@ -61,13 +78,17 @@ impl Stored {
         (1..ends.len()).for_each(|node| ends[node] += ends[node - 1]);
         let mut targets = filled(0, source.len(), WHAT)?;
         let mut weights = filled(1.0, source.len(), WHAT)?;
+        let mut delays = delay.map(|_| filled(0.0, source.len(), WHAT)).transpose()?;
         for (edge, &node) in source.iter().enumerate() {
             let slot = &mut ends[node as usize];
             targets[*slot] = target[edge] as u32;
             weights[*slot] = weight.map_or(1.0, |weight| weight[edge]);
+            if let (Some(delays), Some(delay)) = (&mut delays, delay) {
+                delays[*slot] = delay[edge] + 0.0;
+            }
             *slot += 1;
         }
-        Self::from_unsorted_rows(ends, targets, weights)
+        Self::from_unsorted_rows(ends, targets, weights, delays)
     }
 
     /// Sorts each row and merges its repeats, in place. Row `i` ends at `offsets[i]` on entry.
@@ -75,15 +96,22 @@ impl Stored {
         mut offsets: Vec<usize>,
         mut targets: Vec<u32>,
         mut weights: Vec<f64>,
+        mut delays: Option<Vec<f64>>,
     ) -> Result<Self> {
         let (mut start, mut kept, mut row) = (0, 0, Vec::new());
         for offset in &mut offsets {
             let end = std::mem::replace(offset, kept);
             row.clear();
-            row.extend((start..end).map(|edge| (targets[edge], weights[edge])));
+            // Floats of at least 0 are in the order of their bits.
+            let delay = |edge: usize| delays.as_ref().map_or(0, |delays| delays[edge].to_bits());
+            row.extend((start..end).map(|edge| ((targets[edge], delay(edge)), weights[edge])));
             row.sort_by_key(|edge| edge.0);
             for repeats in row.chunk_by(|a, b| a.0 == b.0) {
-                targets[kept] = repeats[0].0;
+                let (target, delay) = repeats[0].0;
+                targets[kept] = target;
+                if let Some(delays) = &mut delays {
+                    delays[kept] = f64::from_bits(delay);
+                }
                 weights[kept] = repeats.iter().map(|edge| edge.1).sum();
                 kept += 1;
             }
@@ -91,8 +119,9 @@ impl Stored {
         }
         targets.truncate(kept);
         weights.truncate(kept);
+        delays.iter_mut().for_each(|delays| delays.truncate(kept));
         if weights.iter().all(|&weight| weight == 1.0) {
-            return Ok(Self { offsets, targets, weights: None });
+            return Ok(Self { offsets, targets, weights: None, delays });
         }
         let mut strengths = Vec::new();
         reserve(&mut strengths, offsets.len(), WHAT)?;
@@ -102,15 +131,26 @@ impl Stored {
                 .push(Must::Finite.check(format_args!("the weight out of node {node}"), strength)?);
         }
         let weights = Weights { by_edge: weights, strengths, tables: OnceLock::new() };
-        Ok(Self { offsets, targets, weights: Some(weights) })
+        Ok(Self { offsets, targets, weights: Some(weights), delays })
     }
 
     pub(super) fn n_nodes(&self) -> u64 {
         self.offsets.len() as u64 - 1
     }
 
+    /// The target of every edge, by source.
+    pub(crate) fn targets(&self) -> &[u32] {
+        &self.targets
+    }
+
+    /// The delay of every edge, if the graph has delays.
+    pub(crate) fn delays(&self) -> Option<&[f64]> {
+        self.delays.as_deref()
+    }
+
+    /// The numbers of the edges out of `node`.
     #[inline]
-    fn row(&self, node: u64) -> Range<usize> {
+    pub(crate) fn row(&self, node: u64) -> Range<usize> {
         self.offsets[node as usize]..self.offsets[node as usize + 1]
     }
 
@@ -120,7 +160,7 @@ impl Stored {
     }
 
     /// The weight of every edge, unless they are all 1.
-    pub(super) fn weights(&self) -> Option<&[f64]> {
+    pub(crate) fn weights(&self) -> Option<&[f64]> {
         self.weights.as_ref().map(|weights| &*weights.by_edge)
     }
 

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::Graph;
-use crate::error::{Result, check_length};
-use crate::memory::reserve;
-use crate::nodes::Nodes;
+use crate::support::error::{Result, check_length};
+use crate::support::memory::reserve;
+use crate::support::nodes::Nodes;
 
 /// The edges of consecutive sources, as compressed rows.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -1,6 +1,6 @@
 //! Links: from a node's summed input to its intensity.
 
-use crate::error::{Must, Result};
+use crate::support::error::{Must, Result};
 
 /// A non-decreasing function with values of at least 0.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,6 +62,26 @@ impl Link {
             Self::Exp => input.exp(),
             Self::Sigmoid { maximum } => maximum * logistic(input) * logistic(-input),
         }
+    }
+
+    /// Whether an intensity above 0 is the input itself, so that causes share it as they add up.
+    #[inline(always)]
+    pub(crate) fn is_straight(self) -> bool {
+        matches!(self, Self::Linear | Self::Relu)
+    }
+
+    /// The probability that an event has a parent: `1 - link(baseline) / link(baseline + excitation)`.
+    ///
+    /// It is never above `excitation / (max(baseline, 0) + excitation)`, but for the exponential.
+    #[inline]
+    pub(crate) fn triggered_share(self, baseline: f64, excitation: f64) -> f64 {
+        let growth = match self {
+            _ if excitation <= 0.0 => return 0.0,
+            Self::Linear | Self::Relu => return excitation / (baseline.max(0.0) + excitation),
+            Self::Exp => excitation,
+            _ => self.logarithm(baseline + excitation, 0.0).0 - self.logarithm(baseline, 0.0).0,
+        };
+        (-(-growth).exp_m1()).max(0.0)
     }
 
     /// The logarithm of the intensity, its derivative, and whether the intensity is at most `floor`

@@ -2,9 +2,9 @@
 
 use rand_distr::{Distribution, Gamma, StandardNormal};
 
-use crate::alias;
-use crate::error::{Error, Must, Result, check_length, show};
-use crate::random::Stream;
+use crate::support::alias;
+use crate::support::error::{Error, Must, Result, check_length, show};
+use crate::support::random::Stream;
 
 /// Gains stop here, so that sums stay finite. One this large is an explosion anyway.
 const LARGEST_GAIN: f64 = 1e100;

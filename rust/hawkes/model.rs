@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::{Link, Marks};
-use crate::error::{Error, Must, Result, check_length, show};
 use crate::graph::{Graph, MAX_NODES, check_node_count};
 use crate::kernel::Kernel;
-use crate::nodes::Nodes;
 use crate::rate::Rate;
+use crate::support::error::{Error, Must, Result, check_length, show};
+use crate::support::nodes::Nodes;
 
 /// The constant part of the input to each node.
 #[derive(Clone, Debug)]
@@ -123,6 +123,11 @@ impl Hawkes {
                 expected,
                 format_args!("one of {}", graph.n_nodes()),
             ));
+        }
+        if graph.delays().is_some() {
+            let expected = "free of delays, as a Hawkes model has one for each kernel: use a \
+                            Circuit, or graph.without_delays() and the kernel's delay";
+            return Err(Error::invalid("graph", expected, "a delay for each edge"));
         }
         Must::Finite.check("weight", weight)?;
         let (lowest, highest) = graph.weight_range();

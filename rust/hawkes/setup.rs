@@ -3,15 +3,22 @@
 use std::sync::OnceLock;
 
 use super::Hawkes;
-use crate::clock::{Clock, resolution, sum_rounded_up};
-use crate::error::{Error, Result};
+use super::drives::DriveIndex;
 use crate::graph::Memo;
 use crate::kernel::Shape;
 use crate::rate::Timeline;
-use crate::state::Cell;
+use crate::support::clock::{Clock, resolution, sum_rounded_up};
+use crate::support::error::{Error, Result};
+use crate::support::state::Cell;
 
 /// Kernels must be this many floats long, or rounding their ends would change their mass.
 const FLOATS_PER_KERNEL: f64 = 1e4;
+
+/// A dead time of this many of the caller's floats is not changed by rounding it up to them.
+const FLOATS_PER_DEAD_TIME: f64 = 1e7;
+
+/// With more drives than this, those of a node are looked up rather than searched for.
+const FEW_DRIVES: usize = 8;
 
 /// An event as its children see it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,6 +60,7 @@ pub(crate) struct Setup {
     pub finest_curve: Option<f64>,
     finest_kernel: f64,
     memos: OnceLock<Vec<Option<Memo>>>,
+    drive_index: OnceLock<DriveIndex>,
     /// The bytes that the state of one replicate may take.
     pub memory: f64,
 }
@@ -89,6 +97,7 @@ impl Setup {
             finest_curve,
             finest_kernel,
             memos: OnceLock::new(),
+            drive_index: OnceLock::new(),
             memory,
         }
     }
@@ -114,14 +123,35 @@ impl Setup {
         })
     }
 
-    /// The end of the dead time after an event, such that no reported gap is shorter than it.
+    /// Refuses a dead time that sets the pace of a node, at `rate`, if floats are too coarse for it.
+    #[inline]
+    pub fn check_dead_time(&self, time: f64, rate: f64) -> Result<()> {
+        let (refractory, gap) = (self.model.response.refractory, resolution(time));
+        if refractory == 0.0 || gap * FLOATS_PER_KERNEL <= refractory || gap * rate <= 1e-2 {
+            return Ok(());
+        }
+        Err(Error::Resolution {
+            time: self.clock.time(time),
+            resolution: gap,
+            needed_by: format!("a refractory time of {refractory:?}"),
+        })
+    }
+
+    /// The end of the dead time after an event.
+    ///
+    /// Where the caller's floats are fine enough, it is rounded up to them, so that no reported gap
+    /// is shorter than it. Where they are not, that would lengthen it and lose events.
     #[inline]
     pub fn recovery(&self, last_fired: f64) -> f64 {
         let refractory = self.model.response.refractory;
         if refractory == 0.0 {
             return f64::NEG_INFINITY;
         }
-        self.clock.elapsed(sum_rounded_up(self.clock.time(last_fired), refractory))
+        let reported = self.clock.time(last_fired);
+        if resolution(reported) * FLOATS_PER_DEAD_TIME > refractory {
+            return sum_rounded_up(last_fired, refractory);
+        }
+        self.clock.elapsed(sum_rounded_up(reported, refractory))
     }
 
     /// The sum of the baseline and the drives of `node`, and the sum of their positive parts.
@@ -129,11 +159,18 @@ impl Setup {
     pub fn baseline_at(&self, node: usize, time: f64) -> Result<(f64, f64)> {
         let constant = self.model.baseline.of(node);
         let mut sums = (constant, constant.max(0.0));
-        for (drive, timeline) in self.model.drives.iter().zip(&self.timelines) {
-            if drive.nodes.contains(node as u64) {
-                let value = timeline.value(&timeline.segment(timeline.position(time)), time)?;
-                sums = (sums.0 + value, sums.1 + value.max(0.0));
-            }
+        let mut add = |drive: usize| -> Result<()> {
+            let timeline = &self.timelines[drive];
+            let value = timeline.value(&timeline.segment(timeline.position(time)), time)?;
+            sums = (sums.0 + value, sums.1 + value.max(0.0));
+            Ok(())
+        };
+        let (drives, node) = (&self.model.drives, node as u64);
+        if drives.len() > FEW_DRIVES {
+            let index = self.drive_index.get_or_init(|| DriveIndex::new(drives));
+            index.of(node).iter().try_for_each(|&drive| add(drive as usize))?;
+        } else {
+            (0..drives.len()).filter(|&d| drives[d].nodes.contains(node)).try_for_each(add)?;
         }
         Ok(sums)
     }

@@ -8,7 +8,7 @@ use super::filter::Filter;
 use super::growth::Growth;
 use super::observed::Arrival;
 use super::target::{Feed, Stretch};
-use crate::error::Result;
+use crate::support::error::Result;
 
 /// The derivatives of a log-likelihood.
 #[derive(Clone, Debug, Default)]

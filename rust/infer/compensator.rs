@@ -3,9 +3,9 @@
 use super::crew::{Poll, Watch};
 use super::quadrature::{Integrator, PANELS, adapt};
 use super::target::{Input, Scorer, Stretch, Tools};
-use crate::error::{Error, Must, Result};
 use crate::hawkes::Link;
-use crate::nodes::Nodes;
+use crate::support::error::{Error, Must, Result};
+use crate::support::nodes::Nodes;
 
 impl Scorer<'_> {
     /// The left limit of the intensity: by node, then by trial, then by time.

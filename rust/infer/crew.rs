@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 
 /// Called on the caller's thread about ten times a second. An error from it ends the work.
 pub type Poll<'a> = &'a dyn Fn() -> Result<()>;

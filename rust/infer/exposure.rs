@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::crew::Watch;
 use super::likelihood::{Likelihood, Part};
 use super::target::Scorer;
-use crate::error::Result;
+use crate::support::error::Result;
 
 impl Scorer<'_> {
     /// The weight out of each node, for the couplings whose edge weights have been replaced.
@@ -34,9 +34,11 @@ impl Scorer<'_> {
         *value -= self.model.baseline.of(node) * duration;
         gradient.add_to_baseline(-duration);
         for (index, coupling) in self.model.couplings.iter().enumerate() {
+            // Under the linear link, a weight has the sign of every edge that is not 0.
+            let sign = if coupling.weight < 0.0 { -1.0 } else { 1.0 };
             let strength = strengths[index]
                 .as_ref()
-                .map_or_else(|| coupling.graph.strength(node as u64), |all| all[node]);
+                .map_or_else(|| sign * coupling.graph.strength(node as u64), |all| all[node]);
             let (kernel, weight) = (&coupling.kernel, coupling.weight * strength);
             let mut mass_over = |Range { start, end }, gain: f64| {
                 if differentiated {

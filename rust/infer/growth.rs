@@ -5,7 +5,7 @@
 
 use super::observed::Arrival;
 use super::target::{Feed, Stretch};
-use crate::vectors::{exp, nearest_integer, with_wide_vectors};
+use crate::support::vectors::{exp, nearest_integer, with_wide_vectors};
 
 /// The time constants from one origin to the next.
 const EPOCH: f64 = 128.0;

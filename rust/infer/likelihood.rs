@@ -8,10 +8,10 @@ use super::crew::{Poll, Watch};
 use super::growth::Growth;
 use super::quadrature::Integrator;
 use super::target::{Input, Scorer, Stretch, Tools};
-use crate::error::Result;
 use crate::hawkes::Link;
 use crate::kernel::Shape;
-use crate::memory::reserve;
+use crate::support::error::Result;
+use crate::support::memory::reserve;
 
 /// A log-likelihood.
 #[derive(Clone, Debug, Default)]

@@ -7,7 +7,7 @@
 use statrs::function::gamma::{digamma, ln_gamma};
 
 use crate::kernel::Omori;
-use crate::vectors::{dot, fade, with_wide_vectors};
+use crate::support::vectors::{dot, fade, with_wide_vectors};
 
 #[derive(Clone)]
 pub(super) struct Mixture {
@@ -132,7 +132,7 @@ mod tests {
     use crate::kernel::{Curve, Kernel};
 
     proptest! {
-        #![proptest_config(crate::random::seeded_cases(1000))]
+        #![proptest_config(crate::support::random::seeded_cases(1000))]
 
         #[test]
         fn it_equals_the_power_law(ln_p in -4.0..2.5f64, ln_span in -3.0..18.0f64, share in 0.0..1.0f64) {

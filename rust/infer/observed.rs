@@ -5,11 +5,11 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::crew::{Poll, Watch};
-use crate::clock::Clock;
-use crate::error::{Error, Must, Result, check_length, show};
 use crate::graph::Graph;
 use crate::hawkes::Hawkes;
-use crate::memory::{filled, reserve};
+use crate::support::clock::Clock;
+use crate::support::error::{Error, Must, Result, check_length, show};
+use crate::support::memory::{filled, reserve};
 
 /// Lists of arrivals are kept between evaluations if they have no more entries than this in all.
 const KEPT: u64 = 30_000_000;

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::crew::Poll;
 use super::target::{Scorer, Stretch, Tools};
-use crate::error::{Error, Must, Result};
 use crate::kernel::{Kernel, Shape};
+use crate::support::error::{Error, Must, Result};
 
 /// Pairs of events, by their rows.
 #[derive(Debug, Default)]
@@ -14,7 +14,8 @@ pub struct Parents {
     pub child: Vec<i64>,
     /// A possible parent, or -1 for the background.
     pub parent: Vec<i64>,
-    /// Its share of the positive contributions to the intensity at the child.
+    /// The background has the share of the intensity, leaving out inhibition, that the baseline
+    /// and drives would give alone. Events share the rest by their positive contributions.
     pub probability: Vec<f64>,
 }
 
@@ -65,9 +66,11 @@ impl Scorer<'_> {
             }))
         }));
         let (mut shares, slack) = (Vec::new(), self.data.slack);
+        let link = self.model.response.link;
         for &child in &stretch.events[stretch.scored()] {
             let time = stretch.time(child);
-            let background = stretch.background(time)?.max(0.0);
+            let baseline = stretch.background(time)?;
+            let background = if link.is_straight() { baseline.max(0.0) } else { 0.0 };
             let mut total = background;
             shares.clear();
             for ((feed, weights), coupling) in
@@ -90,11 +93,16 @@ impl Scorer<'_> {
                 }
             }
             shares.sort_by_key(|share| share.0);
-            let merged = shares
-                .chunk_by(|a, b| a.0 == b.0)
-                .map(|same| (same[0].0, same.iter().map(|share| share.1).sum::<f64>() / total));
-            let (before, alone) =
-                (pairs.child.len(), if total > 0.0 { background / total } else { 1.0 });
+            let (alone, scale) = if link.is_straight() {
+                (if total > 0.0 { background / total } else { 1.0 }, 1.0)
+            } else {
+                let triggered = link.triggered_share(baseline, total);
+                (1.0 - triggered, triggered)
+            };
+            let merged = shares.chunk_by(|a, b| a.0 == b.0).map(|same| {
+                (same[0].0, same.iter().map(|share| share.1).sum::<f64>() / total * scale)
+            });
+            let before = pairs.child.len();
             for (parent, probability) in
                 [(-1, alone)].into_iter().chain(merged.filter(|m| m.1 > minimum))
             {

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use super::crew::Watch;
 use super::target::Input;
-use crate::clock::resolution;
-use crate::error::Result;
 use crate::hawkes::Link;
 use crate::kernel::Shape;
-use crate::memory::reserve;
 use crate::rate::Position;
+use crate::support::clock::resolution;
+use crate::support::error::Result;
+use crate::support::memory::reserve;
 
 /// The points of the 7-point Kronrod rule on [-1, 1], with its weights and the 3-point Gauss rule's.
 const RULE: [(f64, f64, f64); 7] = [

@@ -6,10 +6,10 @@ use std::ops::Range;
 use super::crew::{Poll, Watch, share_out};
 use super::filter::Filter;
 use super::observed::{Arrival, Observed, Wiring};
-use crate::error::{Error, Result, check_length};
 use crate::hawkes::{Coupling, Gain, Hawkes};
-use crate::nodes::Nodes;
 use crate::rate::Timeline;
+use crate::support::error::{Error, Result, check_length};
+use crate::support::nodes::Nodes;
 
 /// A model beside the events that it is to score.
 pub struct Scorer<'a> {

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::program::{Compiler, Product, Program};
+use super::compiler::Compiler;
+use super::program::{Product, Program, Sheet};
 use super::{Effect, Expression, Formula, Jump};
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 
 /// A [`Formula`] that is ready to run.
 pub(super) enum Compiled {
@@ -35,8 +36,16 @@ pub(super) struct Channel {
     /// Whether the rate reads the time, and whether it reads a variable that flows.
     pub timed: bool,
     pub flowing: bool,
-    /// Whether the action changes the course of the flows.
+    /// The numbers of the flows among `reads`.
+    pub flows: Vec<u32>,
+    /// Whether the action changes the course of the flows, or when a trigger that they or the
+    /// time set off will fire.
     pub deflects: bool,
+}
+
+fn not_plain(what: &str) -> Error {
+    let expected = "free of random draws and of the mark, which only effects can use";
+    Error::invalid(what, expected, "one that has them")
 }
 
 impl Compiler {
@@ -44,10 +53,21 @@ impl Compiler {
     pub(super) fn plain(&mut self, what: &str, expression: &Expression) -> Result<Program> {
         let program = self.compile(what, expression)?;
         if program.is_random || program.reads.contains(&self.mark) {
-            let expected = "free of random draws and of the mark, which only effects can use";
-            return Err(Error::invalid(what, expected, "one that has them"));
+            return Err(not_plain(what));
         }
         Ok(program)
+    }
+
+    /// A sheet of such values.
+    pub(super) fn plain_sheet(&mut self, what: &str, expressions: &[Expression]) -> Result<Sheet> {
+        let sheet = self.sheet(what, expressions)?;
+        let mut operations = sheet.operations.iter();
+        if sheet.results.contains(&self.mark)
+            || operations.any(|o| o.function.is_random() || o.arguments.contains(&self.mark))
+        {
+            return Err(not_plain(what));
+        }
+        Ok(sheet)
     }
 
     pub(super) fn variables(&self, what: &str, indices: &[usize], most: u32) -> Result<Vec<u32>> {
@@ -94,19 +114,19 @@ impl Compiler {
     pub(super) fn channel(
         &mut self,
         jump: Jump,
-        flows: &[bool],
+        flows: &[Option<u32>],
         steering: &[bool],
     ) -> Result<Channel> {
         let (what, mut reads) = (|part: &str| format!("the {part} of {}", jump.name), Vec::new());
         let rate = self.formula(&what("rate"), jump.rate, &mut reads)?;
         let (timed, flowing) =
-            (reads.contains(&self.time), reads.iter().any(|&slot| flows[slot as usize]));
+            (reads.contains(&self.time), reads.iter().any(|&slot| flows[slot as usize].is_some()));
         let bounds = [("upper", jump.upper), ("lower", jump.lower), ("interval", jump.interval)];
         let [upper, lower, interval] = bounds.map(|(name, bound)| {
             bound.map(|b| self.formula(&what(name), b, &mut reads)).transpose()
         });
         if let (Ok(Some(Compiled::Program(upper))), Ok(None)) = (&upper, &interval)
-            && upper.reads.iter().any(|&slot| slot == self.time || flows[slot as usize])
+            && upper.reads.iter().any(|&slot| slot == self.time || flows[slot as usize].is_some())
         {
             let expected = "given, as upper changes with time and is worked out only at the start \
                             of each. Pass \"inf\" if the rate never rises above that first value";
@@ -141,6 +161,7 @@ impl Compiler {
             lower: lower?,
             interval: interval?,
             deflects: changes.iter().any(|&slot| steering[slot as usize]),
+            flows: reads.iter().filter_map(|&slot| flows[slot as usize]).collect(),
             dependents: Arc::default(),
             name: jump.name,
             rate,

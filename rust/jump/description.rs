@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use super::Function;
-use crate::error::Result;
+use crate::support::error::Result;
 
 /// A step of an [`Expression`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Token {
     /// A constant.
     Number(f64),
-    /// The variable with this index. The index after the last variable is the event's mark.
+    /// The variable with this index. The index after the last variable is the event's mark, and
+    /// those after that are the values in [`Extensions::named`].
     Variable(usize),
     /// The time.
     Time,
@@ -84,7 +85,7 @@ impl Jump {
 pub struct Trigger {
     /// What errors call it.
     pub name: String,
-    /// It may read variables that do not flow, and compare the time with constants.
+    /// It may read anything but the mark. What changes between jumps cannot be tested for equality.
     pub condition: Expression,
     /// New values.
     pub effect: Vec<(usize, Expression)>,
@@ -120,4 +121,39 @@ impl Default for Description {
             tolerances: (1e-8, 1e-10),
         }
     }
+}
+
+/// Which state the effect of a trigger reads, when others have fired since it became due.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Values {
+    /// That in which it became due.
+    Triggered,
+    /// That which the others have left.
+    Latest,
+}
+
+/// How a trigger takes its turn among those that are due at once.
+///
+/// Those with the default fire together. Any other fires alone, and all conditions are then tested
+/// again, as SBML prescribes.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Turn {
+    /// By default `Triggered`, unless it would then undo another's change to a variable that it
+    /// works out from its old value.
+    pub values: Option<Values>,
+    /// Whether it is called off if its condition turns false before its turn.
+    pub lapses: bool,
+    /// The highest goes first, and equal ones in random order. Those with none go last, in order.
+    pub priority: Option<Expression>,
+}
+
+/// What a [`Description`] can be extended with.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Extensions {
+    /// Values that any expression can read, and that are worked out once for all flows. Each may
+    /// read those before it. See [`Token::Variable`].
+    pub named: Vec<Expression>,
+    /// One for each trigger. Those that are left out are the default.
+    pub turns: Vec<Turn>,
 }

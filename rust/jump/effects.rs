@@ -1,13 +1,10 @@
-//! How jumps, triggers and corners change the state.
+//! How jumps and corners change the state.
 
 use super::channel::Action;
 use super::program::Program;
 use super::{Effect, JumpProcess, State};
-use crate::error::{Error, Result, show};
-use crate::random::Stream;
-
-/// Triggers that set each other off for more rounds than this never end.
-const MOST_ROUNDS: usize = 10_000;
+use crate::support::error::{Error, Result, show};
+use crate::support::random::Stream;
 
 impl State {
     /// Makes a jump, and whatever it triggers. Returns its mark, if any jump has one.
@@ -52,38 +49,6 @@ impl State {
         Ok(std::mem::replace(&mut slots[model.layout.mark as usize], f64::NAN))
     }
 
-    /// Fires the triggers whose conditions have become true, until none has.
-    #[inline(never)]
-    pub fn settle(&mut self, stream: &mut Stream) -> Result<()> {
-        let Self { model, slots, values, held, touched, .. } = self;
-        for _ in 0..MOST_ROUNDS {
-            values.clear();
-            for (rule, held) in model.rules.iter().zip(&mut *held) {
-                let holds = rule.condition.value(slots);
-                if holds.is_nan() {
-                    let time = show(slots[model.layout.time as usize]);
-                    return Err(Error::invalid(
-                        format_args!("the condition of {} at time {time}", rule.name),
-                        "true or false",
-                        "nan",
-                    ));
-                }
-                if !std::mem::replace(held, holds != 0.0) && holds != 0.0 {
-                    work_out(model, &rule.name, &rule.effect, slots, stream, values)?;
-                }
-            }
-            if values.is_empty() {
-                return Ok(());
-            }
-            values.iter().for_each(|&(slot, value)| slots[slot as usize] = value);
-            touched.extend(values.iter().map(|value| value.0));
-        }
-        Err(Error::Explosion {
-            time: self.time(),
-            reason: "triggers set each other off without end".into(),
-        })
-    }
-
     /// Moves the phase past the next corner. The time and the flows must be there already.
     pub fn turn_corner(&mut self, stream: &mut Stream) -> Result<()> {
         let (Some(&corner), phase) = (self.corners.last(), self.model.layout.phase) else {
@@ -101,7 +66,7 @@ impl State {
 }
 
 /// Appends the new `values` of an effect, without making them.
-fn work_out(
+pub(super) fn work_out(
     model: &JumpProcess,
     name: &str,
     effect: &[(u32, Program)],

@@ -4,7 +4,7 @@
 
 use rand_distr::{Binomial, Distribution, Gamma, Poisson, StandardNormal};
 
-use crate::random::Stream;
+use crate::support::random::Stream;
 
 macro_rules! functions {
     ($($variant:ident $name:literal $arity:literal),* $(,)?) => {

@@ -152,7 +152,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::random::seeded_cases(3000))]
+        #![proptest_config(crate::support::random::seeded_cases(3000))]
 
         #[test]
         fn bounds_hold_every_value(a in interval_and_member(), b in interval_and_member(), c in interval_and_member()) {

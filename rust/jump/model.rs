@@ -4,21 +4,17 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::channel::{Action, Channel, Compiled};
-use super::program::{Compiler, Product, Program};
+use super::compiler::Compiler;
+use super::flow::Field;
+use super::program::{Product, Program, Sheet};
 use super::reactions::Reactions;
-use super::{Description, Trigger};
-use crate::error::{Error, Must, Result};
+use super::triggers::Rule;
+use super::{Description, Extensions, Formula};
+use crate::support::error::{Error, Must, Result};
 
 /// The most jumps, and the most pairs of a jump and another whose rate it changes.
 const MOST_JUMPS: usize = 1 << 22;
 const MOST_DEPENDENCIES: usize = 500_000_000;
-
-pub(super) struct Rule {
-    pub name: String,
-    pub condition: Program,
-    pub effect: Vec<(u32, Program)>,
-    pub initially: bool,
-}
 
 /// A state of variables that jumps at random, and may flow in between.
 pub struct JumpProcess {
@@ -29,10 +25,10 @@ pub struct JumpProcess {
     pub(super) products: Vec<Product>,
     pub(super) reactions: Option<Reactions>,
     pub(super) flows: Vec<(u32, Program)>,
-    /// For each slot up to the phase, the number of its flow if that is constant between jumps.
-    pub(super) clocks: Vec<Option<usize>>,
+    /// The flows and the conditions that change between jumps, and the same with the rates that do.
+    pub(super) fields: [Field; 2],
     pub(super) rules: Vec<Rule>,
-    pub(super) derived: Vec<Program>,
+    pub(super) derived: Sheet,
     /// For each slot up to the phase, the jumps that read it.
     pub(super) readers: Vec<Vec<u32>>,
     pub(super) tolerances: (f64, f64),
@@ -42,6 +38,11 @@ pub struct JumpProcess {
 impl JumpProcess {
     /// Compiles a description.
     pub fn new(description: Description) -> Result<Self> {
+        Self::extended(description, Extensions::default())
+    }
+
+    /// Compiles a description and its extensions.
+    pub fn extended(description: Description, extensions: Extensions) -> Result<Self> {
         let Description { state, jumps, flows, triggers, derived, tolerances } = description;
         if !(1..=MOST_JUMPS).contains(&jumps.len()) {
             return Err(Error::invalid(
@@ -60,41 +61,44 @@ impl JumpProcess {
         let mut layout = Compiler::new(state.iter().map(|variable| variable.1));
         let names = Vec::from_iter(state.into_iter().map(|variable| variable.0));
 
+        extensions.named.iter().try_for_each(|expression| layout.name(expression))?;
+
         let flowing =
             layout.variables("flows", &Vec::from_iter(flows.iter().map(|f| f.0)), layout.mark)?;
-        let flows = flowing.iter().zip(&flows).map(|(&slot, (index, flow))| {
+        let programs = flowing.iter().zip(&flows).map(|(&slot, (index, flow))| {
             Ok((slot, layout.plain(&format!("the flow of {}", names[*index]), flow)?))
         });
-        let flows = flows.collect::<Result<Vec<_>>>()?;
-        let (mut is_flowing, mut steering) =
-            (vec![false; layout.one as usize], vec![false; layout.one as usize]);
-        for (slot, program) in &flows {
-            is_flowing[*slot as usize] = true;
+        let (programs, slopes) = (programs.collect::<Result<Vec<_>>>()?, flows);
+        let (flows, size) = (programs, layout.one as usize);
+        let (mut numbers, mut steering) = (vec![None; size], vec![false; size]);
+        for (number, (slot, program)) in (0..).zip(&flows) {
+            numbers[*slot as usize] = Some(number);
             program.reads.iter().chain([slot]).for_each(|&slot| steering[slot as usize] = true);
         }
-        let mut clocks = vec![None; layout.one as usize];
-        for (number, (slot, program)) in flows.iter().enumerate() {
-            let varies = |&read: &u32| read == layout.time || is_flowing[read as usize];
-            clocks[*slot as usize] = (!program.reads.iter().any(varies)).then_some(number);
-        }
-        let channels = jumps.into_iter().map(|jump| layout.channel(jump, &is_flowing, &steering));
-        let channels = channels.collect::<Result<Vec<_>>>()?;
-        let mut rules = Vec::new();
-        for Trigger { name, condition, effect, initially } in triggers {
-            let what = format!("the condition of {name}");
-            let condition = layout.plain(&what, &condition)?;
-            if condition.reads.iter().any(|&slot| slot == layout.time || is_flowing[slot as usize])
-            {
-                let expected = "free of variables that flow, and use t only as in t >= constant";
-                return Err(Error::invalid(what, expected, "one that changes between jumps"));
-            }
-            let effect = layout.assignments(&format!("the effect of {name}"), &effect)?;
-            rules.push(Rule { name, condition, effect, initially });
-        }
-        let derived = derived
+        let mut turns = extensions.turns.into_iter();
+        let rules = triggers
             .iter()
-            .map(|each| layout.plain("a derived value", each))
-            .collect::<Result<_>>()?;
+            .map(|trigger| layout.rule(trigger, turns.next().unwrap_or_default(), &numbers));
+        let rules = rules.collect::<Result<Vec<_>>>()?;
+        let mut conditions = Vec::new();
+        for (rule, trigger) in rules.iter().zip(&triggers).filter(|pair| pair.0.drifts) {
+            rule.condition.reads.iter().for_each(|&slot| steering[slot as usize] = true);
+            conditions.push(&trigger.condition);
+        }
+        let (mut channels, mut rates) = (Vec::new(), Vec::new());
+        for (index, jump) in jumps.into_iter().enumerate() {
+            let rate = jump.rate.clone();
+            let channel = layout.channel(jump, &numbers, &steering)?;
+            if channel.timed || channel.flowing {
+                rates.push((index, if let Formula::Expression(e) = rate { Some(e) } else { None }));
+            }
+            channels.push(channel);
+        }
+        let fields = [
+            Field::new(&mut layout, &slopes, &conditions, &[])?,
+            Field::new(&mut layout, &slopes, &conditions, &rates)?,
+        ];
+        let derived = layout.plain_sheet("a derived value", &derived)?;
         layout.corners.retain(|corner| corner.is_finite());
         layout.corners.sort_by(f64::total_cmp);
         layout.corners.dedup();
@@ -113,7 +117,7 @@ impl JumpProcess {
             layout,
             channels,
             flows,
-            clocks,
+            fields,
             rules,
             derived,
             tolerances,
@@ -200,11 +204,24 @@ impl JumpProcess {
         self.rules.iter().any(|rule| rule.condition.reads.contains(&slot))
     }
 
+    /// Whether the time or a flow can set a trigger off, other than at a corner.
+    pub(crate) fn has_drifting_rules(&self) -> bool {
+        self.fields[0].n_conditions > 0
+    }
+
     /// What changes between jumps, if anything does.
     pub fn varying(&self) -> Option<String> {
         let flow = self.flows.first().map(|flow| format!("{} flows", self.names[flow.0 as usize]));
         let timed = self.channels.iter().find(|channel| channel.timed);
-        flow.or(timed.map(|channel| format!("the rate of {} depends on t", channel.name)))
+        let drifting = self.rules.iter().find(|rule| rule.drifts);
+        flow.or(timed.map(|channel| format!("the rate of {} depends on t", channel.name))).or(
+            drifting.map(|rule| {
+                format!(
+                    "the condition of {} does more with t than compare it with a constant",
+                    rule.name
+                )
+            }),
+        )
     }
 
     /// A jump whose rate varies between jumps and has no bound that is given or can be derived.

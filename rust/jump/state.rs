@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use super::channel::Compiled;
-use super::{Formula, Interval, JumpProcess};
-use crate::clock::Clock;
-use crate::error::{Error, Result, show};
-use crate::process::OVERFLOW;
-use crate::state::{Reader, Table, Writer, row};
+use super::{Formula, Interval, JumpProcess, program};
+use crate::engine::OVERFLOW;
+use crate::support::clock::Clock;
+use crate::support::error::{Error, Result, show};
+use crate::support::state::{Reader, Table, Writer, row};
 
 const VARIABLES: Table<2> = Table("variables", ["variable", "value"]);
 const CONDITIONS: Table<2> = Table("conditions", ["trigger", "holds"]);
+const CHATTER: Table<1> = Table("chatter", ["steps"]);
 
 /// A given bound may be off by this share, as it is rounded differently from the rate.
 pub(super) const ROUNDING: f64 = 1e-9;
@@ -32,6 +33,8 @@ pub(crate) struct State {
     pub(super) values: Vec<(u32, f64)>,
     /// The very short steps of the flows since they were last seen to be smooth.
     pub(super) short_steps: u32,
+    /// The steps in a row that a switch or a trigger has ended as soon as they began.
+    pub(super) chatter: usize,
 }
 
 impl Compiled {
@@ -61,12 +64,19 @@ impl State {
             held: model.rules.iter().map(|rule| !rule.initially).collect(),
             values: Vec::new(),
             short_steps: 0,
+            chatter: 0,
             clock,
             model,
         };
         state.set_time(0.0);
         state.pass(clock.origin);
         state
+    }
+
+    /// Roughly the memory that it takes, with what a solver keeps for each flow.
+    pub fn bytes(&self) -> usize {
+        let own = size_of_val(&*self.slots) + size_of_val(&*self.ranges);
+        own + 8 * self.corners.capacity() + 160 * self.n_flows()
     }
 
     /// Puts the phase just after `corner`.
@@ -217,7 +227,8 @@ impl State {
     /// Appends the variables and the derived values.
     pub fn observe(&mut self, values: &mut Vec<f64>) {
         values.extend(&self.slots[..self.model.names.len()]);
-        values.extend(self.model.derived.iter().map(|program| program.value(&mut self.slots)));
+        program::run(&self.model.derived.operations, &mut self.slots);
+        values.extend(self.model.derived.results.iter().map(|&slot| self.slots[slot as usize]));
     }
 
     pub fn save(&self, writer: &mut Writer) {
@@ -229,6 +240,7 @@ impl State {
             &CONDITIONS,
             self.held.iter().enumerate().map(|(k, &held)| row![k, u64::from(held)]),
         );
+        writer.put(&CHATTER, (self.chatter > 0).then(|| row![self.chatter]));
     }
 
     pub fn load(&mut self, reader: &mut Reader, now: f64) -> Result<()> {
@@ -240,6 +252,9 @@ impl State {
         }
         for [index, holds] in reader.rows(&CONDITIONS)? {
             self.held[index.index(self.model.rules.len())?] = holds.index(2)? == 1;
+        }
+        for [steps] in reader.rows(&CHATTER)? {
+            self.chatter = steps.index(1 << 32)?;
         }
         Ok(())
     }

@@ -2,13 +2,13 @@
 
 use super::state::ROUNDING;
 use super::window::Window;
-use super::{Interval, Path, Solver, State};
-use crate::clock::resolution;
-use crate::error::{Error, Result};
+use super::{Form, Interval, Path, Solver, State, Stride};
+use crate::loops::process::{Affected, Fired, Process};
 use crate::piecewise::{Candidate, Piece};
-use crate::process::{Affected, Fired, Process};
-use crate::random::Stream;
-use crate::state::{Reader, Table, Writer, row};
+use crate::support::clock::resolution;
+use crate::support::error::{Error, Result};
+use crate::support::random::Stream;
+use crate::support::state::{Reader, Table, Writer, row};
 
 const BOUNDS: Table<3> = Table("bounds", ["jump", "lower", "window"]);
 const STEP: Table<3> = Table("step", ["start", "end", "length"]);
@@ -37,6 +37,8 @@ pub(crate) struct Thinning {
     bounds: Vec<(f64, f64)>,
     /// The jumps whose envelopes end with the step.
     riding: Vec<usize>,
+    /// Whether time passes in steps: there are flows, or triggers to look out for.
+    stepped: bool,
 }
 
 impl Thinning {
@@ -46,6 +48,7 @@ impl Thinning {
         Self {
             bounds: vec![(0.0, 1.0); channels.len()],
             riding,
+            stepped: state.n_flows() > 0 || state.model.has_drifting_rules(),
             solver: Solver::default(),
             step: Step::default(),
             state,
@@ -61,33 +64,31 @@ impl Thinning {
         self.state.set_flows(time, |flow| self.step.path.at(flow, share));
     }
 
+    /// Moves only as much of the state as `jump` reads.
+    #[inline]
+    fn seek_for(&mut self, jump: usize, time: f64) {
+        self.state.set_time(time);
+        if !self.step.path.is_empty() {
+            self.state.set_flows_of(jump, &self.step.path, self.step.share(time));
+        }
+    }
+
     /// Solves the flows a step on from `step.end`, where the state is.
     fn take_step(&mut self) -> Result<()> {
         let Self { state, solver, step, .. } = self;
-        let (now, (start, absolute)) = (step.end, state.flow_values());
-        state.set_time(now);
-        let (lengths, relative) =
-            (state.step_lengths(now, 8.0 * solver.step), state.relative_tolerance());
-        let derivative = |distance: f64, values: &[f64], slopes: &mut [f64]| {
-            state.set_flows(now + distance, |flow| values[flow]);
-            state.slopes(slopes);
-        };
-        let length =
-            solver.step(derivative, &start, lengths, (relative, &absolute), &mut step.path);
-        state.set_flows(now, |flow| start[flow]);
-        let Some(length) = length else {
-            step.path.clear();
-            return Err(state.stuck());
-        };
-        let end = if length >= state.next_corner - now { state.next_corner } else { now + length };
-        (step.start, step.end, step.length) = (now, end, length);
-        state.check_sliding(now, length)
+        let (now, corner) = (step.end, state.next_corner);
+        let lengths = state.step_lengths(now);
+        let Stride { length, cut } =
+            state.stride(solver, &mut step.path, now, Form::Flows, lengths)?;
+        let end = if length >= corner - now { corner } else { now + length };
+        (step.start, step.end, step.length) = (now, end.min(cut), length);
+        Ok(())
     }
 
     /// Names the jumps that triggers and corners have affected, and sets the flows off anew from
     /// `time` if they are `deflected` or may be.
     fn follow_up(&mut self, time: f64, deflected: bool, affected: &mut Affected) {
-        if self.state.n_flows() > 0 && (deflected || !self.state.touched.is_empty()) {
+        if self.stepped && (deflected || !self.state.touched.is_empty()) {
             self.step.path.clear();
             self.step.end = time;
             affected.stale.extend(&self.riding);
@@ -104,6 +105,10 @@ impl Thinning {
 
 impl Process for Thinning {
     const SINGLE_PIECE: bool = true;
+
+    fn bytes(&self) -> usize {
+        self.state.bytes() + size_of_val(&*self.bounds)
+    }
 
     fn n_nodes(&self) -> usize {
         self.bounds.len()
@@ -126,7 +131,7 @@ impl Process for Thinning {
             // The step is the next change, and makes this jump stale again.
             return Ok(std::iter::once(Piece { rate: 0.0, until: f64::INFINITY }));
         }
-        self.seek(now);
+        self.seek_for(jump, now);
         let (step, (lower, length)) = (&self.step, &mut self.bounds[jump]);
         let widen = |state: &mut State, from: f64, to: f64| {
             if flowing {
@@ -156,7 +161,7 @@ impl Process for Thinning {
             return Ok(true);
         }
         let low = if channel.lower.is_some() { low } else { 0.0 };
-        self.seek(time);
+        self.seek_for(jump, time);
         let rate = self.state.rate(jump)?;
         self.state.check_bounds(
             jump,
@@ -203,7 +208,7 @@ impl Process for Thinning {
 
     #[inline]
     fn next_change(&self) -> f64 {
-        if self.state.n_flows() > 0 {
+        if self.stepped {
             self.step.end.min(self.state.next_corner)
         } else {
             self.state.next_corner
@@ -217,6 +222,10 @@ impl Process for Thinning {
             self.state.turn_corner(stream)?;
             self.follow_up(time, false, affected);
         } else {
+            if self.state.model.has_drifting_rules() {
+                self.state.settle(stream)?;
+                self.follow_up(time, false, affected);
+            }
             self.take_step()?;
             affected.stale.extend(&self.riding);
         }
@@ -231,7 +240,7 @@ impl Process for Thinning {
     fn save(&self, writer: &mut Writer) {
         self.state.save(writer);
         writer.put(&BOUNDS, self.bounds.iter().enumerate().map(|(jump, b)| row![jump, b.0, b.1]));
-        if self.state.n_flows() > 0 {
+        if self.stepped {
             writer.put(&STEP, [row![self.step.start, self.step.end, self.step.length]]);
             self.step.path.save(writer);
             self.solver.save(writer);
@@ -244,7 +253,7 @@ impl Process for Thinning {
             let jump = jump.index(self.bounds.len())?;
             self.bounds[jump] = (lower.float()?, window.float()?);
         }
-        if self.state.n_flows() > 0 {
+        if self.stepped {
             let ([start, end, length], path) =
                 (reader.only(&STEP)?, Path::load(reader, self.state.n_flows())?);
             self.step = Step {

@@ -3,11 +3,10 @@
 //! A window is as long as keeps the area between its bounds below 1, so about one candidate is
 //! rejected for each renewal. That also keeps it from passing far into a change of the rate.
 
-use super::channel::Compiled;
 use super::{Interval, State};
-use crate::clock::resolution;
-use crate::error::Result;
-use crate::process::OVERFLOW;
+use crate::engine::OVERFLOW;
+use crate::support::clock::resolution;
+use crate::support::error::Result;
 
 /// A given interval must be this many floats long, or the run would never get anywhere.
 const SHORTEST_GIVEN: f64 = 1e3;
@@ -28,10 +27,6 @@ pub(super) struct Window {
 }
 
 impl State {
-    pub(super) fn is_opaque(&self, jump: usize) -> bool {
-        matches!(self.model.channels[jump].rate, Compiled::Function(_))
-    }
-
     pub(super) fn widen_time(&mut self, from: f64, to: f64) {
         let origin = self.clock.origin;
         self.ranges[self.model.layout.time as usize] =

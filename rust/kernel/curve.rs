@@ -1,7 +1,7 @@
 //! The shapes that have no running sum, so that their inputs are added up one by one.
 
 use super::{Gamma, Omori, Table};
-use crate::random::Stream;
+use crate::support::random::Stream;
 
 /// A shape that is neither piecewise constant nor exponential. Times are at least 0.
 #[derive(Clone, Debug)]

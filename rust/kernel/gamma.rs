@@ -5,8 +5,8 @@
 use rand_distr::Distribution;
 use statrs::function::gamma::{digamma, gamma_lr, ln_gamma};
 
-use crate::error::{Error, Must, Result, show};
-use crate::random::Stream;
+use crate::support::error::{Error, Must, Result, show};
+use crate::support::random::Stream;
 
 /// A gamma density.
 #[derive(Clone, Debug)]

@@ -1,9 +1,9 @@
 //! Piecewise-constant densities.
 
-use crate::alias;
-use crate::error::{Error, Must, Result, check_increasing, check_length};
 use crate::piecewise::{Piece, Step};
-use crate::random::Stream;
+use crate::support::alias;
+use crate::support::error::{Error, Must, Result, check_increasing, check_length};
+use crate::support::random::Stream;
 
 /// A density that is `heights[k]` on `[edges[k], edges[k + 1])` and 0 elsewhere.
 #[derive(Clone, Debug)]

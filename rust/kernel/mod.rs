@@ -12,8 +12,8 @@ pub use histogram::Histogram;
 pub use omori::Omori;
 pub use table::Table;
 
-use crate::error::{Must, Result};
-use crate::random::Stream;
+use crate::support::error::{Must, Result};
+use crate::support::random::Stream;
 
 /// A density that starts at 0.
 #[derive(Clone, Debug)]
@@ -274,7 +274,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::random::seeded_cases(2000))]
+        #![proptest_config(crate::support::random::seeded_cases(2000))]
 
         #[test]
         fn the_quantile_inverts_the_cdf(kernel in kernels(), mass in 0.01..0.95) {

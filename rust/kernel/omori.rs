@@ -2,7 +2,7 @@
 //!
 //! Its integrals are written with `exp_m1` and `ln_1p`, so they are continuous through `p = 1`.
 
-use crate::error::{Error, Must, Result, show};
+use crate::support::error::{Error, Must, Result, show};
 
 /// A power law.
 #[derive(Clone, Debug)]

@@ -1,6 +1,6 @@
 //! Densities given at some times and joined by straight lines.
 
-use crate::error::{Error, Must, Result, check_increasing, check_length};
+use crate::support::error::{Error, Must, Result, check_increasing, check_length};
 
 /// A density that is `heights[k]` at `times[k]`, straight between them, and 0 outside.
 #[derive(Clone, Debug)]

@@ -28,16 +28,21 @@ impl From<Graph> for PyGraph {
 #[pymethods]
 impl PyGraph {
     #[staticmethod]
+    #[pyo3(signature = (n_nodes, source, target, weight, delay = None))]
     fn from_edges(
         py: Python<'_>,
         n_nodes: u64,
         source: PyReadonlyArray1<i64>,
         target: PyReadonlyArray1<i64>,
         weight: Option<PyReadonlyArray1<f64>>,
+        delay: Option<PyReadonlyArray1<f64>>,
     ) -> PyResult<Self> {
         let (source, target) = (source.as_slice()?, target.as_slice()?);
         let weight = weight.as_ref().map(|weight| weight.as_slice()).transpose()?;
-        Ok(Graph::Stored(py.detach(|| Stored::from_edges(n_nodes, source, target, weight))?).into())
+        let delay = delay.as_ref().map(|delay| delay.as_slice()).transpose()?;
+        let stored =
+            py.detach(|| Stored::from_delayed_edges(n_nodes, source, target, weight, delay));
+        Ok(Graph::Stored(stored?).into())
     }
 
     #[staticmethod]
@@ -73,6 +78,10 @@ impl PyGraph {
     #[getter]
     fn n_nodes(&self) -> u64 {
         self.0.n_nodes()
+    }
+
+    fn delays<'py>(&self, py: Python<'py>) -> Option<Array<'py, f64>> {
+        self.0.delays().map(|delays| PyArray1::from_slice(py, delays))
     }
 
     fn count_edges(&self, py: Python<'_>, first: u64, stop: u64) -> PyResult<u128> {

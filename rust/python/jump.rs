@@ -6,7 +6,8 @@ use pyo3::prelude::*;
 
 use crate::Error;
 use crate::jump::{
-    Description, Effect, Expression, Formula, Function, Jump, JumpProcess, Token, Trigger,
+    Description, Effect, Expression, Extensions, Formula, Function, Jump, JumpProcess, Token,
+    Trigger, Turn, Values,
 };
 
 /// A variable's index, a constant, or the name of a function or `t`.
@@ -34,7 +35,10 @@ enum EffectArgument {
 /// The name, the rate, the effect, and `upper`, `lower` and `interval`.
 type JumpArgument = (String, FormulaArgument, EffectArgument, [Option<FormulaArgument>; 3]);
 
-/// The fields of [`Description`], read from a dictionary.
+/// Whether a trigger reads the latest state, whether it lapses, and its priority.
+type TurnArgument = (Option<bool>, bool, Option<Vec<TokenArgument>>);
+
+/// The fields of [`Description`] and [`Extensions`], read from a dictionary.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 struct DescriptionArgument {
@@ -44,6 +48,8 @@ struct DescriptionArgument {
     triggers: Vec<(String, Vec<TokenArgument>, Assignments, bool)>,
     derived: Vec<Vec<TokenArgument>>,
     tolerances: (f64, f64),
+    named: Vec<Vec<TokenArgument>>,
+    turns: Vec<TurnArgument>,
 }
 
 fn expression(tokens: Vec<TokenArgument>) -> PyResult<Expression> {
@@ -96,6 +102,11 @@ fn jump((name, rate, effect, bounds): JumpArgument) -> PyResult<Jump> {
     })
 }
 
+fn turn((latest, lapses, priority): TurnArgument) -> PyResult<Turn> {
+    let values = latest.map(|latest| if latest { Values::Latest } else { Values::Triggered });
+    Ok(Turn { values, lapses, priority: priority.map(expression).transpose()? })
+}
+
 #[pyclass(name = "JumpProcess", module = "sparsehawk._core", frozen)]
 pub struct PyJumpProcess(pub Arc<JumpProcess>);
 
@@ -119,7 +130,17 @@ impl PyJumpProcess {
             derived: given.derived.into_iter().map(expression).collect::<PyResult<_>>()?,
             tolerances: given.tolerances,
         };
-        Ok(Self(Arc::new(JumpProcess::new(description)?)))
+        let extensions = Extensions {
+            named: given.named.into_iter().map(expression).collect::<PyResult<_>>()?,
+            turns: given.turns.into_iter().map(turn).collect::<PyResult<_>>()?,
+        };
+        Ok(Self(Arc::new(JumpProcess::extended(description, extensions)?)))
+    }
+
+    /// The value of an expression of constants.
+    #[staticmethod]
+    fn evaluate(tokens: Vec<TokenArgument>) -> PyResult<f64> {
+        Ok(crate::jump::evaluate(&expression(tokens)?)?)
     }
 
     /// The number of arguments of each function, by name.

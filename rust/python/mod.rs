@@ -1,5 +1,6 @@
 //! The private extension module `sparsehawk._core`. It converts, and holds no logic.
 
+mod circuit;
 mod graph;
 mod infer;
 mod jump;
@@ -12,9 +13,9 @@ use pyo3::prelude::*;
 
 use crate::Error;
 
-import_exception!(sparsehawk._errors, ExplosionError);
-import_exception!(sparsehawk._errors, ResolutionError);
-import_exception!(sparsehawk._errors, TooLargeError);
+import_exception!(sparsehawk._base.errors, ExplosionError);
+import_exception!(sparsehawk._base.errors, ResolutionError);
+import_exception!(sparsehawk._base.errors, TooLargeError);
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
@@ -41,6 +42,8 @@ fn call_back<T>(call: impl FnOnce(Python) -> PyResult<T>) -> crate::Result<T> {
 mod _core {
     use pyo3::prelude::*;
 
+    #[pymodule_export]
+    use super::circuit::{PyCircuit, PyDistribution, PyPopulation};
     #[pymodule_export]
     use super::graph::PyGraph;
     #[pymodule_export]

@@ -95,7 +95,7 @@ impl PyKernel {
 }
 
 #[pyclass(name = "Rate", module = "sparsehawk._core", frozen)]
-pub struct PyRate(Rate);
+pub struct PyRate(pub Rate);
 
 #[pymethods]
 impl PyRate {
@@ -238,6 +238,14 @@ impl PyHawkes {
         Ok(Self(
             self.0.clone().drive(rate.0.clone(), nodes.0.clone()).map_err(|e| e.about(argument))?,
         ))
+    }
+
+    /// Many drives, for the price of one copy of the model.
+    fn with_drives(&self, drives: Vec<(Bound<PyRate>, Bound<PyNodes>)>) -> PyResult<Self> {
+        let model = drives.iter().try_fold(self.0.clone(), |model, (rate, nodes)| {
+            model.drive(rate.get().0.clone(), nodes.get().0.clone())
+        });
+        Ok(Self(model?))
     }
 
     fn with_marks(&self, law: &PyLaw, alpha: Option<f64>, reference: f64) -> PyResult<Self> {

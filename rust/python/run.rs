@@ -9,10 +9,14 @@ use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use super::circuit::PyCircuit;
 use super::jump::PyJumpProcess;
 use super::model::{PyHawkes, PyNodes};
+use crate::circuit::Circuit;
+use crate::engine::{Simulable, Subject};
 use crate::simulate::{Method, Model, Options, Pause, QueueKind, Run, Shard};
-use crate::state::{Column, State};
+use crate::support::clock::Clock;
+use crate::support::state::{Column, State};
 use crate::{Error, Events};
 
 type History<'py> = (
@@ -54,6 +58,8 @@ impl TryFrom<OptionsArgument<'_>> for Options {
                 Method::LocalGraph(QueueKind::BTree)
             }
             Some(&(method, _)) => method,
+            // That of circuits, which do not read it.
+            None if given.method == "slices" => Method::Branching,
             None => return Err(Error::invalid("method", "a known method", given.method).into()),
         };
         let mut history = Events::default();
@@ -82,17 +88,29 @@ impl TryFrom<OptionsArgument<'_>> for Options {
     }
 }
 
-#[derive(FromPyObject)]
-enum ModelArgument<'py> {
-    Hawkes(Bound<'py, PyHawkes>),
-    Jumps(Bound<'py, PyJumpProcess>),
+/// A model of any kind.
+enum AnyModel {
+    WithMethods(Model),
+    Circuit(Circuit),
 }
 
-impl From<ModelArgument<'_>> for Model {
-    fn from(model: ModelArgument) -> Self {
-        match model {
-            ModelArgument::Hawkes(model) => Self::Hawkes(model.get().0.clone()),
-            ModelArgument::Jumps(process) => Self::Jumps(process.get().0.clone()),
+impl AnyModel {
+    fn new(model: &Bound<PyAny>) -> PyResult<Self> {
+        Ok(if let Ok(model) = model.cast::<PyHawkes>() {
+            Self::WithMethods(Model::Hawkes(model.get().0.clone()))
+        } else if let Ok(process) = model.cast::<PyJumpProcess>() {
+            Self::WithMethods(Model::Jumps(process.get().0.clone()))
+        } else {
+            Self::Circuit(model.cast::<PyCircuit>()?.get().0.clone())
+        })
+    }
+}
+
+impl Simulable for AnyModel {
+    fn subject(self, options: &mut Options, clock: Clock) -> crate::Result<Subject> {
+        match self {
+            Self::WithMethods(model) => model.subject(options, clock),
+            Self::Circuit(circuit) => circuit.subject(options, clock),
         }
     }
 }
@@ -127,19 +145,20 @@ impl PyRun {
 #[pymethods]
 impl PyRun {
     #[new]
-    fn new(py: Python<'_>, model: ModelArgument, options: OptionsArgument) -> PyResult<Self> {
-        let (model, options) = (Model::from(model), options.try_into()?);
+    fn new(py: Python<'_>, model: &Bound<PyAny>, options: OptionsArgument) -> PyResult<Self> {
+        let (model, options) = (AnyModel::new(model)?, options.try_into()?);
         Ok(Self(Mutex::new(py.detach(|| Run::new(model, options))?)))
     }
 
     #[staticmethod]
     fn load(
         py: Python<'_>,
-        model: ModelArgument,
+        model: &Bound<PyAny>,
         options: OptionsArgument,
         columns: BTreeMap<String, ColumnArgument>,
     ) -> PyResult<Self> {
-        let (model, options, mut state) = (Model::from(model), options.try_into()?, State::new());
+        let (model, options, mut state) =
+            (AnyModel::new(model)?, options.try_into()?, State::new());
         for (name, column) in columns {
             let column = match column {
                 ColumnArgument::Integers(values) => Column::Integers(values.to_vec()?),
@@ -199,6 +218,10 @@ impl PyRun {
     ) -> PyResult<(Bound<'py, PyArray1<f64>>, Vec<usize>)> {
         let (values, counts) = self.run()?.take_samples();
         Ok((values.into_pyarray(py), counts))
+    }
+
+    fn probed<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyArray1<f64>>>> {
+        Ok(self.run()?.probed().map(|values| PyArray1::from_slice(py, values)).collect())
     }
 
     fn put_back(&self, taken: Taken) -> PyResult<()> {

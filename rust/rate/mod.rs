@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 pub(crate) use timeline::{Position, Timeline};
 
-use crate::error::{Error, Must, Result, check_increasing, check_length, show};
+use crate::support::clock::Clock;
+use crate::support::error::{Error, Must, Result, check_increasing, check_length, show};
 
 /// A rate given by a table or by a function. Clones share their data.
 #[derive(Clone, Debug)]
@@ -159,10 +160,37 @@ impl Rate {
         }
     }
 
+    pub(crate) fn is_function(&self) -> bool {
+        matches!(*self.0, Source::Function(_))
+    }
+
+    /// Whether it is a table that is constant within each segment.
+    pub(crate) fn is_stepped(&self) -> bool {
+        matches!(&*self.0, Source::Table { segments, .. } if segments.iter().all(|s| s.from == s.to))
+    }
+
+    /// The mean length of its segments, which is infinite unless it repeats.
+    pub(crate) fn mean_step(&self) -> f64 {
+        match &*self.0 {
+            Source::Table { segments, period: Some(period) } => period / segments.len() as f64,
+            _ => f64::INFINITY,
+        }
+    }
+
     /// The integral from `start` to `end` of the positive part of a table. `None` for a function.
     pub fn mass(&self, start: f64, end: f64) -> Option<f64> {
-        let timeline = Timeline::new(self, crate::clock::Clock { origin: start });
-        (!timeline.is_function()).then(|| timeline.mass(end - start))
+        let Source::Table { segments, period } = &*self.0 else { return None };
+        let mass = |rate: &Self, origin| Timeline::new(rate, Clock { origin }).mass(end - start);
+        // A short window needs only its own part of a long table.
+        let from = phase(segments, *period, start);
+        let first = segments.partition_point(|segment| segment.end <= from);
+        let last = segments.partition_point(|segment| segment.end < from + (end - start));
+        let Some(part) = segments.get(first..=last.max(first)) else {
+            return Some(mass(self, start));
+        };
+        let after = Segment::flat(part[part.len() - 1].end, f64::INFINITY, 0.0);
+        let segments = [part, &[after]].concat();
+        Some(mass(&Self(Arc::new(Source::Table { segments, period: None })), from))
     }
 }
 

@@ -1,8 +1,8 @@
 //! A rate as one run sees it: from its start on, in elapsed time.
 
 use super::{Rate, Segment, Source, phase};
-use crate::clock::Clock;
-use crate::error::Result;
+use crate::support::clock::Clock;
+use crate::support::error::Result;
 
 /// A piecewise-linear function from time 0 on: a table, or the upper bound of a function.
 #[derive(Debug)]
@@ -61,7 +61,7 @@ impl Timeline {
     }
 
     pub fn is_function(&self) -> bool {
-        matches!(*self.rate.0, Source::Function(_))
+        self.rate.is_function()
     }
 
     /// The segment at `position`, in elapsed time.
@@ -206,7 +206,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::random::seeded_cases(256))]
+        #![proptest_config(crate::support::random::seeded_cases(256))]
 
         #[test]
         fn mass_is_the_integral_of_the_positive_part(
@@ -217,6 +217,7 @@ mod tests {
             let sum: f64 = midpoints.map(|time| rate.value(time).unwrap().max(0.0) * step).sum();
             let mass = Timeline::new(&rate, Clock { origin }).mass(length);
             prop_assert!((mass - sum).abs() < 0.01);
+            prop_assert!((rate.mass(origin, origin + length).unwrap() - mass).abs() < 1e-9);
         }
 
         #[test]

@@ -5,8 +5,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from sparsehawk._base.errors import SparsehawkError
 from sparsehawk._cli import arguments
-from sparsehawk._errors import SparsehawkError
 
 
 def main(argv: Sequence[str] | None = None) -> int:

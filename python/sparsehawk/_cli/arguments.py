@@ -7,8 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from sparsehawk import _core
-from sparsehawk._cli import commands
+from sparsehawk._base import _core
+from sparsehawk._cli import commands, records
 
 _KEYWORDS = {
     **{
@@ -16,15 +16,17 @@ _KEYWORDS = {
         for name in (
             "max_events",
             "max_iterations",
+            "probe_step",
             "day_first",
             "overwrite",
             "unit",
             "origin",
             "replicates",
             *("decimal", "encoding", "separator", "header", "labels", "nodes"),
+            *("comments", "sheet", "skip_bad_rows"),
         )
     },
-    **{name: f"--{name}-column" for name in commands.COLUMNS},
+    **{name: f"--{name}-column" for name in records.COLUMNS},
 }
 
 
@@ -79,6 +81,22 @@ def parser() -> argparse.ArgumentParser:
         metavar="T",
         help="give the state of a jump process this often, not its events",
     )
+    add(
+        "--record",
+        action="extend",
+        nargs="+",
+        metavar="NODES",
+        help="keep only their events: populations, labels, numbers or ranges such as 0:100",
+    )
+    add(
+        "--probe",
+        action="extend",
+        nargs="+",
+        metavar="NODES",
+        help="the neurons of a circuit whose potentials go to --potentials",
+    )
+    add("--probe-step", type=float, metavar="T", help="the time between them (default: 0.0001)")
+    add("--potentials", type=Path, metavar="FILE", help="a .parquet or .csv file for them")
     _running(add)
     _output(
         add,
@@ -111,8 +129,14 @@ def parser() -> argparse.ArgumentParser:
 
     add = command(commands.forecast)
     _events(add)
-    add("--end", type=float, required=True, metavar="T", help="the end of the forecast")
-    add("--start", type=float, metavar="T", help="its start (default: the last event)")
+    add(
+        "--end",
+        type=_number_or_text,
+        required=True,
+        metavar="T",
+        help="the end of the forecast, as a number or a date",
+    )
+    add("--start", type=_number_or_text, metavar="T", help="its start (default: the last event)")
     add(
         "--paths",
         type=_count,
@@ -154,9 +178,14 @@ def _count(text: str) -> int:
 
 
 def _column(text: str) -> Any:
-    if "+" in text:
-        return [_column(part) for part in text.split("+")]
+    if len(parts := re.split(r"(?i)(?<!utc)(?<!gmt)\+(?![^()]*\))", text)) > 1:
+        return [_column(part) for part in parts]
     return int(text) if text.isdecimal() else text != "none" and text
+
+
+def _sheet(text: str) -> int | str:
+    """Sheets are often named after years, and no workbook has that many."""
+    return int(text) if text.isdecimal() and len(text) < 3 else text
 
 
 def _number_or_text(text: str) -> float | str:
@@ -185,20 +214,29 @@ def _output(add: Callable[..., Any], what: str, picture: str) -> None:
 
 
 def _events(add: Callable[..., Any]) -> None:
-    add("events", type=Path, metavar="EVENTS", help="delimited text or Parquet")
-    for name in commands.COLUMNS:
+    add(
+        "events",
+        type=Path,
+        metavar="EVENTS",
+        help="delimited text, Parquet, .xlsx, .npy or QuakeML",
+    )
+    for name in records.COLUMNS:
         add(
             f"--{name}-column",
             type=_column,
             metavar="NAME",
             help=f"the column of {name}s, by name or position from 0"
-            + ("; parts of a date are joined by +" if name == "time" else ', or "none"'),
+            + ', or "none"' * (name != "time")
+            + "; several are joined by +" * (name != "mark"),
         )
     add("--unit", help='the unit that dates become, such as "s" or "d"')
     add("--origin", type=_number_or_text, metavar="DATE", help="the date or number that is time 0")
     add("--nodes", nargs="+", metavar="LABEL", help="the labels of the model's nodes, in order")
     add("--labels", action=argparse.BooleanOptionalAction, help="whether numbered nodes are names")
     add("--header", action=argparse.BooleanOptionalAction, help="whether there is a header")
+    add("--comments", action=argparse.BooleanOptionalAction, help="whether # begins a comment")
+    add("--sheet", type=_sheet, metavar="NAME", help="that of a workbook, by name or position")
+    add("--skip-bad-rows", action="store_true", help="leave out and list rows that cannot be read")
     add("--separator", metavar="CHARACTER", help="that between cells")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark")
     add("--encoding", help="that of a file that is not Unicode")
@@ -209,13 +247,14 @@ def _scoring(add: Callable[..., Any]) -> None:
     _events(add)
     add(
         "--end",
-        type=float,
+        type=_number_or_text,
         metavar="T",
-        help="the end of the observation (default: as recorded in EVENTS, or the last event)",
+        help="the end of the observation, as a number or a date (default: as recorded in EVENTS, "
+        "or the last event)",
     )
     add(
         "--start",
-        type=float,
+        type=_number_or_text,
         metavar="T",
         help="earlier events are not scored (default: as recorded in EVENTS, or 0)",
     )

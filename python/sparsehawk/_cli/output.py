@@ -7,8 +7,8 @@ from typing import IO, Any
 
 import polars as pl
 
-from sparsehawk import _extras
-from sparsehawk._files import atomic, parts
+from sparsehawk._base import atomic, extras
+from sparsehawk._files import parts
 from sparsehawk._readers.toml import named_files
 
 _ROWS_SHOWN = 40
@@ -29,6 +29,7 @@ def check(options: Any, *, streams: bool = False) -> None:
     files = {
         "--output": (table, (".parquet", ".csv")),
         "--plot": (options.plot, (".png", ".pdf", ".svg")),
+        "--potentials": (getattr(options, "potentials", None), (".parquet", ".csv")),
         "--save": (getattr(options, "save", None), ()),
     }
     for flag, (file, endings) in files.items():
@@ -51,7 +52,7 @@ def check(options: Any, *, streams: bool = False) -> None:
         if file.exists() and not options.overwrite:
             raise ValueError(f"{file} exists. Pass --overwrite to replace it")
     if options.plot:
-        _extras.require("matplotlib", "plot", "--plot")
+        extras.require("matplotlib", "plot", "--plot")
 
 
 def is_directory(output: str | None) -> bool:
@@ -63,11 +64,16 @@ def table(frame: pl.DataFrame, options: Any, **facts: Any) -> None:
     if options.output in (None, "-"):
         sys.stdout.flush()
         _write_csv(frame, sys.stdout.buffer)
-    elif options.output.lower().endswith(".csv"):
-        with atomic.creating(Path(options.output), overwrite=options.overwrite) as file:
+    else:
+        write(Path(options.output), frame, facts, overwrite=options.overwrite)
+
+
+def write(path: Path, frame: pl.DataFrame, facts: dict[str, Any], *, overwrite: bool) -> None:
+    if path.suffix.lower() == ".csv":
+        with atomic.creating(path, overwrite=overwrite) as file:
             _write_csv(frame, file)
     else:
-        parts.write(Path(options.output), frame, facts, overwrite=options.overwrite)
+        parts.write(path, frame, facts, overwrite=overwrite)
 
 
 def _write_csv(frame: pl.DataFrame, file: IO[bytes]) -> None:
@@ -98,7 +104,7 @@ def show(frame: pl.DataFrame, options: Any) -> None:
 
 def picture(options: Any, draw: Callable[[Any], Any]) -> None:
     if options.plot:
-        figure = _extras.require("matplotlib.figure", "plot", "--plot").Figure(
+        figure = extras.require("matplotlib.figure", "plot", "--plot").Figure(
             (8, 4.5), layout="constrained"
         )
         draw(figure.subplots())

@@ -1,1 +1,1 @@
-"""The package's own formats: models, checkpoints and parts."""
+"""Files of events in the package's own format."""

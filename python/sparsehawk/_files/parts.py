@@ -11,12 +11,11 @@ from typing import Any
 
 import polars as pl
 
-from sparsehawk import _core
-from sparsehawk._errors import FormatError
-from sparsehawk._files import archive, atomic
+from sparsehawk._base import _core, archive, atomic, caller, forks, frames
+from sparsehawk._base.errors import FormatError
+from sparsehawk._files import checkpoint
 
 VERSION = 1
-CHECKPOINT = "_checkpoint.sparsehawk"
 _CHECKSUM_KEY, _BLANK = b'"crc32": "', b"--------"
 _OURS = re.compile(r"(task-\d+-)?part-\d+\.parquet")
 
@@ -24,6 +23,7 @@ _OURS = re.compile(r"(task-\d+-)?part-\d+\.parquet")
 def write(
     path: Path, events: pl.DataFrame, note: dict[str, Any], *, overwrite: bool = False
 ) -> None:
+    forks.require_polars("writing Parquet")
     note = {"version": VERSION, "written_by": _core.VERSION, **note, "crc32": _BLANK.decode()}
     # Encoding to memory first lets a full disk surface as the OSError that it is.
     encoded = io.BytesIO()
@@ -41,8 +41,13 @@ def _checksum(data: bytes) -> bytes:
 
 def read_note(path: Path) -> dict[str, Any]:
     """The note of a part that is whole."""
+    return _read_note(*_version(path))
+
+
+def _version(path: Path) -> tuple[Path, int, int, int]:
+    """A key that changes when the file does."""
     status = path.stat()
-    return _read_note(path.absolute(), status.st_ino, status.st_size, status.st_ctime_ns)
+    return path.absolute(), status.st_ino, status.st_size, status.st_ctime_ns
 
 
 @functools.lru_cache(maxsize=1 << 16)
@@ -72,7 +77,30 @@ def _read_note(path: Path, *unchanged: int) -> dict[str, Any]:
 
 
 def scan(paths: Sequence[Path]) -> pl.LazyFrame:
+    forks.require_polars("reading Parquet")
     return pl.scan_parquet([path.absolute() for path in paths], glob=False, hive_partitioning=False)
+
+
+def count(paths: Sequence[Path], until: float | None = None) -> int:
+    """The rows, or those up to a time. They are added up here, as polars may have only 32 bits."""
+    if until is not None:
+        early = (scan([path]).filter(pl.col("time") <= until) for path in paths)
+        return sum(each.select(pl.len()).collect().item() for each in early)
+    return sum(_count(*_version(path)) for path in paths)
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _count(path: Path, *unchanged: int) -> int:
+    return int(scan([path]).select(pl.len()).collect().item())
+
+
+def warn_if_uncountable(paths: Sequence[Path]) -> None:
+    if (rows := count(paths)) > frames.most_rows():
+        caller.warn(
+            f"{paths[0].parent} holds {rows:,} events. The files are sound, but polars as "
+            "installed may miscount or refuse so many rows in one query. "
+            f"{frames.MORE_ROWS}, or query a few parts at a time"
+        )
 
 
 def claim(directory: Path, run: str, *, overwrite: bool) -> dict[Path, dict[str, Any]]:
@@ -86,13 +114,14 @@ def claim(directory: Path, run: str, *, overwrite: bool) -> dict[Path, dict[str,
         )
     if overwrite:
         # In this order, what a kill leaves behind is still the beginning of the old run.
-        for path in [directory / CHECKPOINT, *reversed(found)]:
+        checkpoint.remove(directory)
+        for path in reversed(found):
             path.unlink(missing_ok=True)
         found = []
     notes = {path: read_note(path) for path in found}
     owners = {note.get("run") for note in notes.values()}
-    if not found and (directory / CHECKPOINT).exists():
-        with archive.reading(directory / CHECKPOINT) as content:
+    if not found and (saved := checkpoint.find(directory)):
+        with archive.reading(saved) as content:
             owners.add(content["run"])
     if owners - {run}:
         raise another_run(directory)
@@ -113,12 +142,13 @@ def _is_foreign(path: Path) -> bool:
 def another_run(directory: Path) -> FileExistsError:
     return FileExistsError(
         f"{directory} holds the results of a run with another model, seed or options. Choose "
-        "another directory, pass overwrite=True to replace them, or go on with that run"
+        "another directory, pass overwrite=True to replace them, or go on with that run "
+        "from sh.load(directory)"
     )
 
 
 def remove_unfinished(directory: Path) -> None:
     """Removes what killed writers left behind."""
-    for start in ("part-", "task-", CHECKPOINT):
-        for path in directory.glob(f".{start}*{atomic.UNFINISHED}"):
+    for start in (".part-", ".task-", f".{checkpoint.PLAIN}", f"{checkpoint.FOLDER}/."):
+        for path in directory.glob(f"{start}*{atomic.UNFINISHED}"):
             path.unlink(missing_ok=True)

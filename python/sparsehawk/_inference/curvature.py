@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsehawk._checks import Floats
+from sparsehawk._base.checks import Floats
 from sparsehawk._inference.objective import Objective, Point
 
 _STEP = 1e-4

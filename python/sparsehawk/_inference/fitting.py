@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,16 +10,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sparsehawk import _checks, _memory
-from sparsehawk._errors import ConvergenceWarning
-from sparsehawk._hawkes import Hawkes
+from sparsehawk._base import caller, checks, memory
+from sparsehawk._base.errors import ConvergenceWarning
 from sparsehawk._inference import starts
 from sparsehawk._inference.objective import Objective
 from sparsehawk._inference.optimiser import Search
 from sparsehawk._inference.parameters import Layout
 from sparsehawk._inference.sample import Sample
 from sparsehawk._inference.scales import time_scale
-from sparsehawk.marks import GutenbergRichter
+from sparsehawk._models.hawkes.magnitudes import warn_of_misfit
+from sparsehawk._models.hawkes.model import Hawkes
+from sparsehawk._network.marks import GutenbergRichter
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +115,10 @@ def fit(
     """
     sample = Sample.read(model, events, start, end, replicates)
     result = fit_sample(model, sample, fixed, penalty, shared, max_iterations, threads)
+    if model.marks and isinstance(law := model.marks.distribution, GutenbergRichter):
+        warn_of_misfit(sample.events.mark, law)
     if not result.converged:
-        warnings.warn(
-            ConvergenceWarning(f"the fit has not converged: {result.message}"), stacklevel=2
-        )
+        caller.warn(ConvergenceWarning(f"the fit has not converged: {result.message}"))
     return result
 
 
@@ -131,10 +131,10 @@ def fit_sample(
     max_iterations: int,
     threads: int | None,
 ) -> Fit:
-    penalty = _checks.non_negative("penalty", penalty)
-    limit = _checks.integer("max_iterations", max_iterations, least=1)
+    penalty = checks.non_negative("penalty", penalty)
+    limit = checks.integer("max_iterations", max_iterations, least=1)
     _require_events(sample)
-    _memory.require(100.0 * model.n_nodes, f"a fit of {model.n_nodes} nodes", "")
+    memory.require(100.0 * model.n_nodes, f"a fit of {model.n_nodes} nodes", "")
     layout = Layout(_with_smallest_magnitude(model, sample), shared, len(sample.events.mark) > 0)
     mask = layout.mask(fixed)
     objective = Objective(layout, sample, mask, penalty, threads)

@@ -11,12 +11,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from sparsehawk import _checks, _events
-from sparsehawk._checks import Seed
-from sparsehawk._errors import StoppedEarlyWarning
-from sparsehawk._hawkes import Hawkes, require_hawkes
-from sparsehawk._runner import runner_ending_at
-from sparsehawk._settings import Settings
+from sparsehawk._base import checks
+from sparsehawk._base.checks import Seed
+from sparsehawk._base.errors import StoppedEarlyWarning
+from sparsehawk._models.hawkes.events import read_history
+from sparsehawk._models.hawkes.model import Hawkes, require_hawkes
+from sparsehawk._run.runner import runner_ending_at
+from sparsehawk._run.settings import Settings
 
 _BUDGET = 10_000_000
 """About the most events that the paths of a supercritical model are followed for, in all."""
@@ -69,9 +70,9 @@ class Forecast:
 
         It is infinite where it falls among the stopped paths, and so is above `max_events`.
         """
-        shares = _checks.floats("q", q, ndim=None)
+        shares = checks.floats("q", q, ndim=None)
         if not ((shares >= 0) & (shares <= 1)).all():
-            raise ValueError(f"q must be between 0 and 1, got {_checks.shown(q)}")
+            raise ValueError(f"q must be between 0 and 1, got {checks.shown(q)}")
         counts = np.where(self._stopped(), np.inf, self.counts["events"].to_numpy())
         result = np.quantile(counts, shares, method="inverted_cdf")
         return result if shares.ndim else float(result)
@@ -81,7 +82,7 @@ class Forecast:
 
         If a stopped path has had none yet, this is a lower bound, and a warning gives the upper.
         """
-        mark = _checks.finite("mark", mark)
+        mark = checks.finite("mark", mark)
         if "mark" not in self.events.columns:
             raise ValueError(f"mark needs a model with marks, such as ETAS, got mark={mark}")
         reached = np.zeros(len(self.counts), bool)
@@ -141,12 +142,12 @@ def forecast(
         If any path was stopped.
     """
     require_hawkes(model)
-    start, end = _checks.finite("start", start), _checks.finite("end", end)
-    paths = _checks.integer("paths", paths, least=1)
-    past = None if history is None else _events.read_history(history, model, through=start)
-    supercritical = model._core.is_linear and model._offspring_within(end - start).is_critical()
-    limit = None if max_events is None else _checks.integer("max_events", max_events)
-    if limit is None and (supercritical or model._core.may_run_away):
+    start, end = checks.finite("start", start), checks.finite("end", end)
+    paths = checks.integer("paths", paths, least=1)
+    past = None if history is None else read_history(history, model, through=start)
+    supercritical = model._core.is_linear and model._offspring_within(end - start).is_critical
+    limit = None if max_events is None else checks.integer("max_events", max_events)
+    if limit is None and (supercritical or model._may_run_away):
         limit = max(_BUDGET // paths // 4, 100)
     settings = Settings.checked(
         model,
@@ -160,7 +161,7 @@ def forecast(
     )
     while True:
         # A limit that is never met lets a model run that is supercritical only beyond the window.
-        most = _checks.LARGEST_INTEGER if limit is None else limit
+        most = checks.LARGEST_INTEGER if limit is None else limit
         runner = runner_ending_at(
             end, model, replace(settings, max_events=most, outlast_explosions=True), past
         )

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sparsehawk import _nodes
-from sparsehawk._hawkes import Hawkes
+from sparsehawk._base import nodes as _nodes
 from sparsehawk._inference.sample import Sample
+from sparsehawk._models.hawkes.model import Hawkes
 
 _LAGS = 9
 

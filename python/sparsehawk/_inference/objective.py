@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sparsehawk import kernels
-from sparsehawk._checks import Floats
+from sparsehawk._base.checks import Floats
 from sparsehawk._inference.parameters import Layout, Wires
 from sparsehawk._inference.sample import Sample
 from sparsehawk._inference.scales import Scales
+from sparsehawk._network import kernels
 
 _LOGARITHMIC = ("rate", "shape", "c", "width")
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sparsehawk import _memory
-from sparsehawk._checks import Floats
+from sparsehawk._base import memory
+from sparsehawk._base.checks import Floats
 from sparsehawk._inference import curvature
 from sparsehawk._inference.curvature import Curvature, Inverse
 from sparsehawk._inference.objective import Objective, Point
@@ -135,7 +135,7 @@ class Search:
             included = self.objective.free & (self._slope(self.point)[1] * sigma < 0.1)
             if not math.isfinite(before):
                 return
-            if curvature.size(self.objective.layout.owner[included]) > _memory.limit() / 2:
+            if curvature.size(self.objective.layout.owner[included]) > memory.limit() / 2:
                 self.approach(1e-4)
                 self.converged = self._steepness() < 1e-2
                 return

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sparsehawk import _checks, _parts, kernels
-from sparsehawk._checks import Floats, Integers
-from sparsehawk._etas import ETAS
-from sparsehawk._graph import Graph
-from sparsehawk._hawkes import Hawkes
-from sparsehawk._parts import Coupling
-from sparsehawk._poisson import Poisson
-from sparsehawk._rate import Rate
+from sparsehawk._base import checks
+from sparsehawk._base.checks import Floats, Integers
+from sparsehawk._models.hawkes import parts as _parts
+from sparsehawk._models.hawkes.etas import ETAS
+from sparsehawk._models.hawkes.model import Hawkes
+from sparsehawk._models.hawkes.parts import Coupling
+from sparsehawk._models.hawkes.poisson import Poisson
+from sparsehawk._network import kernels, links
+from sparsehawk._network.graph import Graph
+from sparsehawk._network.rate import Rate
 
 _KERNEL_PARAMETERS: dict[type, tuple[str, ...]] = {
     kernels.Box: ("width",),
@@ -57,6 +59,21 @@ class Wires:
     target: Integers
 
 
+def _with_plain_signs(model: Hawkes) -> Hawkes:
+    """The same model with no negative weight on negative edges, if its link is the linear one,
+    under which weights are sought from 0 up."""
+    if not isinstance(model.link, links.Linear):
+        return model
+    couplings = list(model.couplings)
+    for index, (graph, kernel, weight) in enumerate(couplings):
+        if not graph._recipe and ((edges := graph._edge_arrays())[2] < 0).any():
+            positive = Graph.from_edges(edges[0], edges[1], abs(edges[2]), nodes=graph.n_nodes)
+            graph = Graph._wrap(positive._core, graph._labels)
+            couplings[index] = Coupling(graph, kernel, abs(weight))
+    is_same = all(new is old for new, old in zip(couplings, model.couplings, strict=True))
+    return model if is_same else model._replace(couplings=couplings)
+
+
 class Layout:
     """Which entry of the vector is which parameter.
 
@@ -69,12 +86,12 @@ class Layout:
     """
 
     def __init__(self, model: Hawkes, shared: Iterable[str] = (), marked: bool = True) -> None:
-        self.model, self.blocks = model, list[Block]()
+        self.model, self.blocks = _with_plain_signs(model), list[Block]()
         self._values: list[Any] = [np.empty(0)]
         self._owners: list[Any] = [np.empty(0, np.int64)]
         tied = {
-            _checks.choice("shared", name, ("baseline", "weight"))
-            for name in _checks.names("shared", shared)
+            checks.choice("shared", name, ("baseline", "weight"))
+            for name in checks.names("shared", shared)
         }
         self.baseline = self._add_baseline("baseline" in tied)
         self.wires = [
@@ -159,7 +176,7 @@ class Layout:
     def mask(self, fixed: Iterable[str]) -> Any:
         """The entries that `fixed` names, whether by argument, by coupling or one by one."""
         mask, single = np.zeros(len(self.given), bool), []
-        for name in _checks.names("fixed", fixed):
+        for name in checks.names("fixed", fixed):
             blocks = [b for b in self.blocks if name in (b.name, b.argument, b.name.split("_")[0])]
             for block in blocks:
                 mask[block.place] = True

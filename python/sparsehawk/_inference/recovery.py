@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -10,15 +9,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sparsehawk import _checks
-from sparsehawk._checks import Seed
-from sparsehawk._errors import ConvergenceWarning
-from sparsehawk._hawkes import Hawkes, require_hawkes
+from sparsehawk._base import caller, checks, forks
+from sparsehawk._base.checks import Seed
+from sparsehawk._base.errors import ConvergenceWarning
 from sparsehawk._inference.fitting import fit_sample
 from sparsehawk._inference.parameters import Layout
 from sparsehawk._inference.sample import Sample
-from sparsehawk._progress import Progress
-from sparsehawk._simulation import simulate
+from sparsehawk._models.hawkes.model import Hawkes, require_hawkes
+from sparsehawk._run.progress import Progress
+from sparsehawk._run.simulation import simulate
 
 
 def parameter_recovery(
@@ -59,13 +58,14 @@ def parameter_recovery(
     from scipy import stats
 
     require_hawkes(model)
-    replicates = _checks.integer("replicates", replicates, least=2)
-    if not 0 < (level := _checks.number("level", level)) < 1:
+    forks.require_polars("parameter_recovery")
+    replicates = checks.integer("replicates", replicates, least=2)
+    if not 0 < (level := checks.number("level", level)) < 1:
         raise ValueError(f"level must be between 0 and 1, got {level}")
-    fixed, shared = _checks.names("fixed", fixed), _checks.names("shared", shared)
-    layout, workers = Layout(model, shared), _checks.threads(threads)
+    fixed, shared = checks.names("fixed", fixed), checks.names("shared", shared)
+    layout, workers = Layout(model, shared), checks.threads(threads)
     free = ~layout.mask(fixed)
-    seeds = np.random.SeedSequence(None if seed is None else _checks.seed(seed)).spawn(replicates)
+    seeds = np.random.SeedSequence(None if seed is None else checks.seed(seed)).spawn(replicates)
 
     def run(seed: np.random.SeedSequence) -> tuple[int, Any]:
         events = simulate(
@@ -80,7 +80,7 @@ def parameter_recovery(
 
     results, events, pool = [], 0, ThreadPoolExecutor(workers)
     try:
-        with Progress(None if progress is None else _checks.flag("progress", progress)) as bar:
+        with Progress(None if progress is None else checks.flag("progress", progress)) as bar:
             for done, (count, result) in enumerate(pool.map(run, seeds), 1):
                 results += [] if result is None else [result]
                 events += count
@@ -94,7 +94,7 @@ def parameter_recovery(
             f"end must be late enough for the model to be fitted, got {end}: {account}"
         )
     if len(results) < replicates:
-        warnings.warn(ConvergenceWarning(f"{account}, and are left out"), stacklevel=2)
+        caller.warn(ConvergenceWarning(f"{account}, and are left out"))
 
     estimates, errors = np.transpose(results, (2, 0, 1))
     reach = stats.norm.isf((1 - level) / 2) * np.nan_to_num(errors, posinf=np.inf)

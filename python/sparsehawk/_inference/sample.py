@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sparsehawk import _checks, _core, _events, _memory
-from sparsehawk._checks import Integers
-from sparsehawk._events import Events
-from sparsehawk._hawkes import Hawkes, require_hawkes
+from sparsehawk._base import _core, checks, forks, memory
+from sparsehawk._base import events as _events
+from sparsehawk._base.checks import Integers
+from sparsehawk._base.events import Events
+from sparsehawk._models.hawkes.events import read as read_for_model
+from sparsehawk._models.hawkes.model import Hawkes, require_hawkes
 
 _WINDOWS = 8
 
@@ -31,10 +33,10 @@ class Sample:
         cls, model: Hawkes, events: Any, start: float, end: float, replicates: int | None = None
     ) -> Sample:
         require_hawkes(model)
-        start, end = _checks.finite("start", start), _checks.finite("end", end)
+        start, end = checks.finite("start", start), checks.finite("end", end)
         if end < start:
             raise ValueError(f"end must be at or after start, {start}, got {end}")
-        given = _events.read("events", events, model)
+        given = read_for_model("events", events, model)
         empty_trials = _events.count_empty_trials(given, replicates)
         return cls(given.where(given.time <= end), start, end, empty_trials)
 
@@ -54,6 +56,7 @@ class Sample:
     @property
     def active(self) -> Integers:
         """The nodes that have a scored event."""
+        forks.require_polars("rescaling events")
         return pl.Series(self.events.node[self.scored]).unique().sort().to_numpy()
 
     def excerpt(self, count: int) -> Sample:
@@ -101,6 +104,4 @@ class Sample:
         columns = {"time": events.time, "node": events.node, "mark": events.mark}
         trials = [*events.ends.tolist(), *[len(events.time)] * self.empty_trials]
         sample = {**columns, "trials": trials, "start": self.start, "end": self.end}
-        return _core.Observed(
-            model._core, sample, _checks.threads(threads), _memory.limit(), reused
-        )
+        return _core.Observed(model._core, sample, checks.threads(threads), memory.limit(), reused)

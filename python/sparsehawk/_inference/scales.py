@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsehawk import kernels, links
-from sparsehawk._checks import Floats
+from sparsehawk._base.checks import Floats
 from sparsehawk._inference.parameters import Layout, Wires
 from sparsehawk._inference.sample import Sample
+from sparsehawk._network import kernels, links
 
 _TRIGGERED = 0.4
 """The share of events that a first guess of a linear model puts down to other events."""

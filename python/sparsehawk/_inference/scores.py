@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from sparsehawk import _checks, _memory, _nodes
-from sparsehawk._checks import Floats
-from sparsehawk._hawkes import Hawkes, require_hawkes
+from sparsehawk._base import checks, forks, memory
+from sparsehawk._base import nodes as _nodes
+from sparsehawk._base.checks import Floats
+from sparsehawk._base.nodes import Selection
 from sparsehawk._inference.sample import Sample
-from sparsehawk._nodes import Selection
+from sparsehawk._models.hawkes.model import Hawkes, require_hawkes
 
 
 def log_likelihood(
@@ -55,7 +56,7 @@ def intensity(model: Hawkes, events: Any, times: ArrayLike, *, nodes: Any = None
     It has `label` and `replicate` where they apply.
     """
     require_hawkes(model)
-    given = _checks.times("times", times)
+    given = checks.times("times", times)
     end = float(given.max()) if len(given) else 0.0
     sample = Sample.read(model, events, min(end, 0.0), end)
     chosen = _select(model, nodes, sample, given)
@@ -106,7 +107,7 @@ def martingale_residuals(
     where they apply.
     """
     sample = Sample.read(model, events, start, end)
-    given = _checks.times("times", sample.end if times is None else times)
+    given = checks.times("times", sample.end if times is None else times)
     if (outside := given[(given < sample.start) | (given > sample.end)]).size:
         raise ValueError(f"times must be within [{start}, {end}], got {outside[0]}")
     chosen = _select(model, nodes, sample, given)
@@ -133,7 +134,8 @@ def parent_probabilities(
 ) -> pl.DataFrame:
     """For each scored event, the probability that each earlier one is its parent.
 
-    It is that event's share of the positive contributions to the intensity.
+    With baseline and drives b and excitation E, the background has link(b) / link(b + E). Earlier
+    events share the rest in proportion to what they add to E.
 
     Parameters
     ----------
@@ -149,7 +151,8 @@ def parent_probabilities(
     has a row with a null `parent`, for the background. Events with no `id` are numbered from 0 in
     time order.
     """
-    sample, minimum = Sample.read(model, events, start, end), _checks.number("minimum", minimum)
+    forks.require_polars("parent_probabilities")
+    sample, minimum = Sample.read(model, events, start, end), checks.number("minimum", minimum)
     ids = pl.Series(sample.events.ids("events"))
     child, parent, probability = sample.index(model).parents(model._core, minimum)
     pairs = pl.DataFrame({"id": child, "parent": parent, "probability": probability})
@@ -167,7 +170,7 @@ def _select(model: Hawkes, nodes: Any, sample: Sample, times: Floats) -> Selecti
     chosen = range(model.n_nodes) if nodes is None else nodes
     chosen = _nodes.select("nodes", chosen, model.n_nodes, model._labels)
     rows = float(len(chosen)) * sample.n_trials * len(times)
-    _memory.require(80 * rows, f"{rows:.3g} rows", "Pass fewer nodes or times.")
+    memory.require(80 * rows, f"{rows:.3g} rows", "Pass fewer nodes or times.")
     return chosen
 
 

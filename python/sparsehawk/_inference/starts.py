@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparsehawk import kernels
-from sparsehawk._checks import Floats
+from sparsehawk._base.checks import Floats
 from sparsehawk._inference.objective import Objective
 from sparsehawk._inference.optimiser import Search
+from sparsehawk._network import kernels
 
 _TRIAL_STEPS = 10
 _MOST_SCALES = 8

@@ -57,11 +57,14 @@ def is_clock(cells: pl.Series) -> pl.Series:
     return cells.str.to_lowercase().str.contains(rf"^{_CLOCK}\s*{_ZONE}$")
 
 
-def parse(cells: pl.Series, day_first: bool | None, require: Require) -> Instants:
-    """The instants since 1970. A cell without a time zone is taken to be in UTC."""
+def parse(cells: pl.Series, day_first: bool | None, require: Require, settle: Require) -> Instants:
+    """The instants since 1970. A cell without a time zone is taken to be in UTC.
+
+    `require` reports what is wrong, and `settle` what is only ambiguous.
+    """
     fields = _fields(cells)
     require(fields["a"].is_not_null(), cells, EXAMPLE)
-    days = _days(fields, cells, day_first, require)
+    days = _days(fields, cells, day_first, require, settle)
     hour, minute, second, ahead, more = (
         pl.col(name).cast(pl.Int64, strict=False).fill_null(0)
         for name in ("hour", "minute", "second", "ahead", "more")
@@ -90,6 +93,19 @@ def parse(cells: pl.Series, day_first: bool | None, require: Require) -> Instant
     return Instants(seconds, parsed["nanoseconds"], offset)
 
 
+def from_decimal_years(years: pl.Series) -> Instants:
+    """A fraction is that share of its own year, be it of 365 days or 366."""
+    whole = years.floor().cast(pl.Int64).to_numpy()
+    first, last = ((whole + k - 1970).astype("M8[Y]").astype("M8[s]").astype(int) for k in (0, 1))
+    # A double holds a year to some microseconds.
+    seconds, micro = divmod(((years.to_numpy() - whole) * (last - first) * 1e6).round(), 1e6)
+    return Instants(
+        pl.Series(first + seconds.astype(int)),
+        pl.Series(1000 * micro.astype(int)),
+        pl.repeat(None, len(years), dtype=pl.Int64, eager=True),
+    )
+
+
 def _fields(cells: pl.Series) -> pl.DataFrame:
     plain = cells.str.to_lowercase().str.replace_all("\u202f", " ", literal=True)
     for pattern, replacement in _REWRITES.items():
@@ -99,21 +115,28 @@ def _fields(cells: pl.Series) -> pl.DataFrame:
 
 
 def _days(
-    fields: pl.DataFrame, cells: pl.Series, day_first: bool | None, require: Require
+    fields: pl.DataFrame,
+    cells: pl.Series,
+    day_first: bool | None,
+    require: Require,
+    settle: Require,
 ) -> pl.Series:
     a, b, c = (fields[name].replace(_MONTH_NUMBERS).cast(pl.Int64, strict=False) for name in "abc")
     a_named, b_named = (fields[name].str.contains("^[a-z]") for name in "ab")
-    year_first = (fields["a"].str.len_chars() == 4) & ~a_named
+    year_first = (fields["a"].str.len_chars() >= 3) & ~a_named
     short = ~year_first & (fields["c"].str.len_chars() <= 2)
     in_figures = ~(year_first | a_named | b_named)
     if day_first is None:
         advice = "pass day_first=True for day/month/year, or False for month/day/year"
         # A year of two digits could also come first, so no value above 12 settles the order.
-        require(~(short & in_figures), cells, f"a year of four digits ({advice})")
-        telling = (in_figures & ((a > 12) | (b > 12))).arg_true()
+        settle(~(short & in_figures), cells, f"a year of four digits ({advice})")
+        telling = (in_figures & ((a > 12) != (b > 12)) & (a <= 31) & (b <= 31)).arg_true()
         if telling.is_empty():
-            require(~in_figures | (a == b), cells, f"a date with one reading ({advice})")
+            settle(~in_figures | (a == b), cells, f"a date with one reading ({advice})")
         day_first = bool(len(telling) and a[telling[0]] > 12)
+        month, day = (b, a) if day_first else (a, b)
+        expected = f"a date with the {'day' if day_first else 'month'} first, as earlier ones have"
+        settle(~(in_figures & month.is_between(13, 31) & (day <= 12)), cells, expected)
     day_leads = b_named | (in_figures & day_first)
     year = a.zip_with(year_first, c.zip_with(~short, 1969 + (c + 31) % 100))
     month = b.zip_with(year_first | day_leads, a)

@@ -1,14 +1,15 @@
 """Where a table of events begins, and which of its columns holds what."""
 
-from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
 
-from sparsehawk import _checks
-from sparsehawk._readers import columns, dates, times
-from sparsehawk._readers.table import Table, is_numeric, simplified, whole_numbers
+from sparsehawk._base import checks
+from sparsehawk._readers import columns, dates, zones
+from sparsehawk._readers import event_names as _names
+from sparsehawk._readers.numerals import is_numeric, whole_numbers
+from sparsehawk._readers.table import Table, simplified
 
 Wanted: TypeAlias = dict[str, Any]
 """The arguments `time`, `node`, `mark` and `replicate`."""
@@ -17,37 +18,7 @@ Found: TypeAlias = dict[str, list[int]]
 """The positions of the columns for each of those that the table has."""
 
 
-def _spellings(words: str, *endings: str) -> set[str]:
-    return {word + ending for word in words.split() for ending in ("", *endings)}
-
-
-_IDS = ("s", "id", "ids", "index", "idx", "no", "number", "name", "label")
-_UNITS = ("utc", "gmt", *times.UNITS, *(f"in{unit}" for unit in times.UNITS))
-_DATE = _spellings("date origindate eventdate", "utc", "gmt")
-
-_NAMES = {
-    "time": [
-        _spellings(
-            "time times t timestamp timestamps datetime origintime eventtime spiketime spiketimes",
-            *_UNITS,
-        ),
-        _DATE,
-    ],
-    "node": [
-        _spellings("node unit neuron neurone cell cluster spikecluster sender", *_IDS) | {"gid"},
-        _spellings("channel electrode", *_IDS),
-        {"label"},
-    ],
-    "mark": [_spellings("mark mag magnitude", "s"), {"m", "mw", "ml", "mb", "md", "mj"}],
-    "replicate": [_spellings("replicate trial sweep repetition", *_IDS)],
-}
-"""For each role, groups of names. A group counts only if no column has a name of an earlier one."""
-
-_SITES = _spellings("channel electrode tetrode shank probe", *_IDS)
-_ZONE = {"tz", "timezone", "utcoffset", "tzoffset"}
-
-_CALENDAR = [{"year", "yr", "yyyy"}, {"month", "mon", "mo"}, {"day", "dy", "dd"}]
-_CLOCK = [{"hour", "hr", "hh"}, {"minute", "min", "mi", "mn"}, {"second", "seconds", "sec", "ss"}]
+_WIDEST_GUESSED = 100
 
 
 def split_header(
@@ -64,7 +35,7 @@ def split_header(
                     "which could be an event. Move it, or begin it with #"
                 )
         table = table.after(count + 1).without_copies_of(head[count])
-        return table.without_comments(comments), names
+        return table.without_comments(comments, headed=True), names
     table = table.without_comments(comments).without_titles()
     width = table.width()
     while not header and len(table) > 1 and _is_title(table, table.head()[0], width):
@@ -89,7 +60,8 @@ def _find_header(table: Table, wanted: Wanted) -> tuple[int, list[str]] | None:
             if timed and not _is_note(row) and len(row) >= width:
                 break
         elif _time_column(names, wanted) is not None:
-            known = sum(bool(_named(names, role, wanted[role])) for role in _NAMES)
+            known = sum(bool(_named(names, role, wanted[role])) for role in _names.ROLES)
+            known += bool(columns.matches(names, None, _names.LAST_RESORT))
             if known == 1 and len(row) > 1 and _is_title(table, row, width):
                 continue
             # A comment may well mention time, so one known word does not make it the header.
@@ -114,19 +86,20 @@ def _is_note(row: list[str]) -> bool:
 
 def _time_column(names: list[str], wanted: Wanted) -> int | None:
     """Where these names would put the time, or its first part."""
-    given = next((column for column in _listed(wanted["time"]) if isinstance(column, str)), None)
+    given = next(
+        (column for column in columns.listed(wanted["time"]) if isinstance(column, str)), None
+    )
     if matches := _named(names, "time", given):
         return matches[0]
-    calendar = _leading(names, _CALENDAR)
-    return calendar[0] if given is None and len(calendar) == 3 else None
-
-
-def _listed(column: object) -> Sequence[object]:
-    return column if isinstance(column, list | tuple) else [column]
+    calendar = _leading(names, _names.CALENDAR)
+    others = calendar if len(calendar) == 3 else columns.matches(names, None, _names.LAST_RESORT)
+    return others[0] if given is None and others else None
 
 
 def _named(names: list[str], role: str, column: object) -> list[int]:
-    return next(filter(None, (columns.matches(names, column, usual) for usual in _NAMES[role])), [])
+    return next(
+        filter(None, (columns.matches(names, column, usual) for usual in _names.ROLES[role])), []
+    )
 
 
 def _leading(names: list[str], parts: list[set[str]]) -> list[int]:
@@ -140,9 +113,11 @@ def _leading(names: list[str], parts: list[set[str]]) -> list[int]:
 
 
 def find(table: Table, names: list[str] | None, wanted: Wanted, decimal: str | None) -> Found:
-    width = len(names) if names else len(table.head()[0])
+    width = len(names) if names else max(len(table.head()[0]), table.width())
     table.require_width(width)
-    listing = f"has the columns {names[:30]}" if names else f"has {width} columns and no header"
+    listing = (
+        f"has the columns {names[:30]!s:.1000}" if names else f"has {width} columns and no header"
+    )
 
     def one(role: str, column: object, matches: list[int]) -> int:
         if len(matches) != 1:
@@ -157,11 +132,11 @@ def find(table: Table, names: list[str] | None, wanted: Wanted, decimal: str | N
     for role, given in wanted.items():
         if given is None or (given is False and role != "time"):
             continue
-        for column in (role == "time" and _listed(given)) or [given]:
+        for column in [given] if role == "mark" else columns.listed(given):
             if isinstance(column, str):
                 matches = columns.matches(names or [], column, ())
             else:
-                matches = [index for index in [_checks.integer(role, column)] if index < width]
+                matches = [index for index in [checks.integer(role, column)] if index < width]
             taken = _taken(found)
             free = [index for index in matches if index not in taken]
             found.setdefault(role, []).append(one(role, column, free))
@@ -169,19 +144,22 @@ def find(table: Table, names: list[str] | None, wanted: Wanted, decimal: str | N
         found = _by_content(table, width, wanted, found)
         return found | {"time": found["time"] + _qualifiers(table, [""] * width, found)}
     taken = _taken(found)
-    names = ["?" if index in taken else name for index, name in enumerate(names)]
+    titles, names = names, ["?" if index in taken else name for index, name in enumerate(names)]
     if "time" not in found:
         matches = _named(names, "time", None)
-        if not matches and len(calendar := _leading(names, _CALENDAR)) == 3:
+        if not matches and len(calendar := _leading(names, _names.CALENDAR)) == 3:
             found["time"] = calendar + _time_of_day(table, names, calendar)
         else:
+            matches = matches or columns.matches(names, None, _names.LAST_RESORT)
             found["time"] = _completed(table, names, one("time", None, matches), decimal)
-    found["time"] += _qualifiers(table, names, found)
+    timed = [titles[i] if i in found["time"] else name for i, name in enumerate(names)]
+    found["time"] += _qualifiers(table, timed, found)
     for role in ("node", "mark", "replicate"):
         if wanted[role] is None and (matches := _named(names, role, None)):
             found[role] = [one(role, None, matches)]
     if wanted["node"] is None and "node" in found:
-        _require_one_numbering(table, names, found["node"][0])
+        found["node"] = _with_population(table, names, found["node"][0])
+        _require_one_numbering(table, names, found["node"])
     return found
 
 
@@ -192,22 +170,38 @@ def _qualifiers(table: Table, names: list[str], found: Found) -> list[int]:
     ):
         return []
     others = [i for i in range(len(names)) if i not in found["time"]]
-    zones = [i for i in others if simplified(names[i]) in _ZONE]
-    return [i for i in others if _is_half_of_day(table, i)] + zones
+    halves = [i for i in others if _is_half_of_day(table, i)]
+    heading = " ".join(names[i] for i in found["time"])
+    zoned = _sample(table, found["time"][-1]).str.contains(r"(?i):\d.*(z|utc|gmt|[-+][\d:]+)$")
+    if zones.says_utc(heading) or zoned.all():  # then the column only says where it happened
+        return halves
+    named = [i for i in others if simplified(names[i]) in _names.ZONE]
+    return halves + (named or [i for i in others if _is_offset(table, i, names[i])][:1])
+
+
+def _is_offset(table: Table, index: int, name: str) -> bool:
+    offsets = _sample(table, index).str.contains(r"^((UTC|GMT) ?[-+][\d:]+|[-+]\d\d:?\d\d)$")
+    return simplified(name) in ("zone", "offset") and bool(offsets.all())
 
 
 def _is_half_of_day(table: Table, index: int) -> bool:
     return bool(_sample(table, index).str.contains(dates.HALF_OF_DAY).all())
 
 
-def _require_one_numbering(table: Table, names: list[str], node: int) -> None:
+def _with_population(table: Table, names: list[str], node: int) -> list[int]:
+    """The column `node`, after that of populations if each numbers its nodes anew, as in SONATA."""
+    groups = columns.matches(names, None, _names.POPULATIONS)
+    return [*(i for i in groups if columns.splits([table.column(node)], table.column(i))), node]
+
+
+def _require_one_numbering(table: Table, names: list[str], node: list[int]) -> None:
     """Refuses units that are numbered anew on each electrode."""
-    for index in columns.matches(names, None, _SITES):
-        pairs = pl.DataFrame({"site": table.column(index), "unit": table.column(node)})
-        if index != node and pairs.n_unique() > pairs["unit"].n_unique():
+    unit = names[node[-1]]
+    for index in columns.matches(names, None, _names.SITES):
+        if columns.splits([table.column(i) for i in node], table.column(index)):
             raise ValueError(
-                f"{table.path} has the same {names[node]!r} under more than one {names[index]!r}. "
-                f"Pass node={names[node]!r} if that is one node, or join the two columns into one"
+                f"{table.path} has the same {unit!r} under more than one {names[index]!r}. Pass "
+                f"node={unit!r} if that is one node, or node={names[index], unit} if not"
             )
 
 
@@ -222,8 +216,10 @@ def _sample(table: Table, index: int) -> pl.Series:
 def _time_of_day(table: Table, names: list[str], date: list[int]) -> list[int]:
     """The columns that give the time within a date."""
     clocks = [i for i in range(len(names)) if dates.is_clock(_sample(table, i)).any()]
-    parts = _leading(names, _CLOCK)
-    stray = [i for usual in _CLOCK for i in columns.matches(names, None, usual) if i not in parts]
+    parts = _leading(names, _names.CLOCK)
+    stray = [
+        i for usual in _names.CLOCK for i in columns.matches(names, None, usual) if i not in parts
+    ]
     if len(clocks) > 1 or (not clocks and (stray or len(date) == len(parts) == 1)):
         raise ValueError(
             f"it is unclear which of the columns {names[:30]} of {table.path} give the time of "
@@ -235,11 +231,11 @@ def _time_of_day(table: Table, names: list[str], date: list[int]) -> list[int]:
 def _completed(table: Table, names: list[str], index: int, decimal: str | None) -> list[int]:
     """The column `index`, with those that hold the other half of its date and time."""
     sample = _sample(table, index)
-    if simplified(names[index]) in _DATE or dates.is_date(sample).any():
+    if simplified(names[index]) in _names.ANY_DATE or dates.is_date(sample).any():
         timed = sample.str.contains(":") & ~sample.str.contains(r"[T ]00:00(:00(\.0*)?)?$")
         return [index] if timed.any() else [index, *_time_of_day(table, names, [index])]
-    date = columns.matches(names, None, _DATE)
-    if not date and len(calendar := _leading(names, _CALENDAR)) == 3:
+    date = columns.matches(names, None, _names.DATE)
+    if not date and len(calendar := _leading(names, _names.CALENDAR)) == 3:
         date = calendar
     elif dates.is_clock(sample).any():
         date = date or [i for i in range(len(names)) if dates.is_date(_sample(table, i)).any()]
@@ -277,12 +273,17 @@ def require_restarts(table: Table, name: str, trials: pl.Series, time: pl.Series
 
 def _by_content(table: Table, width: int, wanted: Wanted, found: Found) -> Found:
     """Without a header: times are dates or fractions, nodes whole numbers or text."""
+    if width > _WIDEST_GUESSED and "time" not in found and None in (wanted["node"], wanted["mark"]):
+        raise ValueError(
+            f"{table.path} has no header and {width} columns. It must have a row for each event: "
+            "pass the positions of its columns as time=..., node=... and mark=..."
+        )
     free = [i for i in range(width) if i not in _taken(found) and not _is_half_of_day(table, i)]
     cells = {index: table.column(index) for index in free}
     if table.separator == ",":
         for column in cells.values():
             expected = "one value (pass separator=... if the commas are decimal marks)"
-            table.require(~column.str.contains(r"^\d+([;|\t]| +\d)"), column, expected)
+            table.settle(~column.str.contains(r"^\d+([;|\t]| +\d)"), column, expected)
     dated = [i for i in cells if dates.is_date(cells[i].head(100)).any()]
     clocks = [i for i in cells if dates.is_clock(cells[i].head(100)).any()]
     numeric = [i for i in cells if 2 * is_numeric(cells[i]).sum() > len(table)]

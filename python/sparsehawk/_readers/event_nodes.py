@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from sparsehawk._nodes import Labels
+from sparsehawk._base.nodes import Labels
 from sparsehawk._readers import columns
-from sparsehawk._readers.table import Table, whole_numbers
+from sparsehawk._readers.numerals import whole_numbers
+from sparsehawk._readers.table import Table
 
 
 def read_nodes(
@@ -31,7 +32,7 @@ def read_nodes(
         return _by_position(cells, nodes.names)
     if labels or numbers.has_nulls():
         names = _in_natural_order(cells.unique())
-        columns.warn_of_lookalikes(table.path, names)
+        columns.warn_of_lookalikes(table, names)
         if not labels and numbers.is_not_null().any():
             # Else one bad cell would turn numbers into names, and move every node.
             digits = cells.str.contains(r"^\d+$") | numbers.is_not_null()
@@ -73,7 +74,6 @@ def as_enum(pairs: pl.DataFrame) -> pl.Series:
 
 def read_replicates(table: Table, cells: pl.Series) -> pl.Series:
     """Whole numbers as they are, and names by their order."""
-    table.require(cells != "", cells, "a replicate")
     numbers = whole_numbers(cells).fill_null(cells.cast(pl.Int64, strict=False))
     if numbers.is_not_null().any():
         table.require(numbers.is_not_null(), cells, "a replicate number, as in other rows")

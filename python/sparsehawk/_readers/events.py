@@ -1,38 +1,54 @@
-"""Events from delimited text and Parquet."""
+"""Events from tables of any format, and from QuakeML."""
 
 import datetime
 import os
 from collections.abc import Iterable, Sequence
-from typing import Literal
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
 
+import numpy as np
 import polars as pl
 
-from sparsehawk import _checks
-from sparsehawk._checks import shown
-from sparsehawk._files.atomic import as_path
-from sparsehawk._nodes import Labels
+from sparsehawk._base import forks
+from sparsehawk._base.atomic import as_path
+from sparsehawk._base.checks import shown
+from sparsehawk._base.nodes import Labels
+from sparsehawk._models.hawkes.magnitudes import UNHEARD_OF
 from sparsehawk._readers import (
     columns,
     event_columns,
+    event_names,
     event_nodes,
+    faults,
+    markup,
     own_events,
-    parquet,
+    quakeml,
+    sources,
+    strays,
+    suspect_times,
     text,
     times,
 )
 from sparsehawk._readers.columns import Column
-from sparsehawk._readers.table import UNSPLIT, Table, simplified
+from sparsehawk._readers.splitting import UNSPLIT
+from sparsehawk._readers.table import Table, simplified
+from sparsehawk._readers.typed import TypedTable
+
+_PLACEHOLDERS = [
+    sign * nines for sign in (1, -1) for nines in (9.9, 9.99, 99.0, 99.9, 99.99, 999.0, 9999.0)
+] + [-9.0]
 
 
 def read_events(
     path: str | os.PathLike[str],
     *,
     time: Column | Sequence[str | int] = None,
-    node: Column | Literal[False] = None,
+    node: Column | Sequence[str | int] | Literal[False] = None,
     mark: Column | Literal[False] = None,
     unit: str | None = None,
     origin: str | datetime.date | float | None = None,
-    replicate: Column | Literal[False] = None,
+    replicate: Column | Sequence[str | int] | Literal[False] = None,
     day_first: bool | None = None,
     labels: bool | None = None,
     nodes: Iterable[object] | None = None,
@@ -41,24 +57,28 @@ def read_events(
     separator: str | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    sheet: str | int | None = None,
+    skip_bad_rows: bool = False,
 ) -> pl.DataFrame:
-    """Reads events from delimited text, a Parquet file or a directory of Parquet parts.
+    """Reads events from delimited text, Parquet (a file or a directory), .xlsx, .npy or QuakeML.
 
-    The format, gzip, separator, encoding and header are detected. Whatever is ambiguous raises an
-    error that names the argument to settle it, and a bad cell is reported with its line.
+    The format, compression, separator, encoding and header are detected. Whatever is ambiguous
+    raises an error that names the argument to settle it, and a bad cell is reported with its line.
+    A column that is left out, but could be a node or a trial, is named in a warning.
 
     Parameters
     ----------
     time, node, mark, replicate
         Columns, by name or by position from 0; by default they are found under their usual names.
         `False` leaves one out. `time` may be several: a date and a time of day, or a year, month,
-        day, hour, minute and second.
+        day, hour, minute and second. So may `node` and `replicate`, whose parts are joined as
+        in `exc/7`.
     unit
         What dates become: `"ns"`, `"us"`, `"ms"`, `"s"`, `"min"`, `"h"`, `"d"` (the default), `"w"`
         or `"y"`. Numbers are converted only if their column names its unit, as `time_ms` does.
     origin
         The date that becomes time 0; by default that of the first event. For times that are
-        numbers, a number to subtract from them, in `unit`.
+        numbers, a number to subtract from them, in `unit`. Decimal years take either.
     day_first
         Whether 01/02/2024 is in February, where no other date in the file shows it.
     labels
@@ -67,13 +87,14 @@ def read_events(
     nodes
         The labels of all nodes in order, such as `graph.labels` or `range(1, 9)`. `node` is then
         the position among them, even if some have no events.
-    header, comments, separator, encoding, decimal
+    header, comments, separator, encoding, decimal, sheet, skip_bad_rows
         As in `read_graph`.
 
     Returns
     -------
     A frame in time order within each replicate, with `time` and, where the file has them, `node`,
-    `label`, `mark` and `replicate`. Files that sparsehawk wrote keep `id` and `parent`.
+    `label`, `mark` and `replicate`. Files that sparsehawk wrote keep `id` and `parent`,
+    and a circuit's `population`.
 
     Notes
     -----
@@ -82,42 +103,90 @@ def read_events(
     if the numbers are exactly 1 to n; and for names, their place in sorted order. Other numbers
     give no `node` unless `nodes` or `labels` says how to count them.
     """
-    flags = {"day_first": day_first, "labels": labels, "header": header, "comments": comments}
-    columns.check_options(separator, encoding, decimal, **flags)
-    if unit is not None:
-        unit = times.UNITS.get(unit, unit) if isinstance(unit, str) else unit
-        _checks.choice("unit", unit, times.NANOSECONDS)
+    return read_with_axis(
+        path,
+        {"time": time, "node": node, "mark": mark, "replicate": replicate},
+        unit=unit,
+        origin=origin,
+        day_first=day_first,
+        labels=labels,
+        nodes=nodes,
+        header=header,
+        comments=comments,
+        separator=separator,
+        encoding=encoding,
+        decimal=decimal,
+        sheet=sheet,
+        skip_bad_rows=skip_bad_rows,
+    )[0]
+
+
+def read_with_axis(
+    path: str | os.PathLike[str], wanted: event_columns.Wanted, date_unit: str = "d", **options: Any
+) -> tuple[pl.DataFrame, times.Axis]:
+    """The events, and what their times stand for. `options` has the rest of `read_events`'s."""
+    separator, encoding, decimal = (options[name] for name in ("separator", "encoding", "decimal"))
+    flags = ("day_first", "labels", "header", "comments", "skip_bad_rows")
+    columns.check_options(separator, encoding, decimal, **{name: options[name] for name in flags})
+    labels, nodes, header = (options[name] for name in ("labels", "nodes", "header"))
+    unit = times.checked_unit(options["unit"])
     if nodes is not None and labels is False:
         raise ValueError(f"nodes must be None with labels=False, got {shown(nodes)}")
     order = None if nodes is None else Labels("nodes", nodes)
-    clock = times.Clock(unit, origin, day_first, decimal)
-    wanted = {"time": time, "node": node, "mark": mark, "replicate": replicate}
-    as_written = all(
-        value is None for value in (*wanted.values(), labels, nodes, header, separator, decimal)
-    )
+    clock = times.Clock(unit, options["origin"], options["day_first"], decimal, date_unit)
 
     file = as_path("path", path)
-    content = parquet.frame_or_bytes(file)
-    if isinstance(content, bytes):
-        decoded = text.decode(file, content, encoding)
-        if text.is_xml(decoded) or text.is_matrix_market(decoded):
-            raise ValueError(f"{file} must be delimited text or Parquet, got XML or Matrix Market")
-        ours = own_events.from_csv(decoded) if as_written else None
-    else:
-        ours = own_events.from_frame(content) if as_written else None
+    forks.require_polars("read_events")
+    content = sources.read(file, encoding, decimal, options["sheet"])
+    ours = None
+    if all(each is None for each in (*wanted.values(), labels, nodes, header, separator, decimal)):
+        if isinstance(content, str):
+            ours = own_events.from_csv(content)
+        elif isinstance(content, pl.DataFrame):
+            ours = own_events.from_frame(content)
     if ours is not None:
-        return _in_order(ours.with_columns(clock.from_numbers(ours["time"], None)))
+        time, axis = clock.from_numbers(ours["time"], None)
+        return _in_order(ours.with_columns(time)), axis
+    table, names = _as_table(file, content, wanted, header, options["comments"], separator, decimal)
+    reader = _Reader(names, wanted, clock, labels, order)
+    events, axis = faults.screened(table, reader.read, bool(options["skip_bad_rows"]))
+    return _in_order(events), axis
 
-    if isinstance(content, bytes):
-        table = Table.parse(file, decoded, separator)
-        table, names = event_columns.split_header(table, wanted, header, comments)
-        if separator is None and _is_one_column(table, names):
-            table = Table.parse(file, decoded, UNSPLIT)
-            table, names = event_columns.split_header(table, wanted, header, comments)
-    else:
-        table = parquet.TypedTable.of(file, content)
-        names = content.columns
-    return _in_order(_read_table(table, names, wanted, clock, labels, order))
+
+def _as_table(
+    file: Path,
+    content: sources.Content,
+    wanted: event_columns.Wanted,
+    header: bool | None,
+    comments: bool | None,
+    separator: str | None,
+    decimal: str | None,
+) -> tuple[Table, list[str] | None]:
+    """The rows of data, and the names of the columns if they have any."""
+    if isinstance(content, pl.DataFrame):
+        return TypedTable.of(file, content, decimal), content.columns
+    if isinstance(content, np.ndarray):
+        frame = sources.as_frame(file, content)
+        if frame.width == 1:
+            return TypedTable.of(file, frame.rename({"0": "time"}), decimal), ["time"]
+        if frame.is_empty():
+            raise ValueError(f"{file} must hold a table, got an array of shape {content.shape}")
+        return TypedTable.of(file, frame, decimal), None
+    if isinstance(content, Table):
+        return event_columns.split_header(content, wanted, header, comments)
+    if (kind := text.format_of(content)) == "XML":
+        if (root := markup.root_of(content)) == "quakeml":
+            catalogue = quakeml.read(file, content)
+            return catalogue, catalogue.frame.columns
+        kind = f"XML that begins with <{root}>"  # type: ignore[assignment]
+    if kind != "delimited text":
+        raise ValueError(f"{file} must be a table of events or QuakeML, got {kind}")
+    table = Table.parse(file, content, separator, comments)
+    table, names = event_columns.split_header(table, wanted, header, comments)
+    if separator is None and _is_one_column(table, names):
+        table = Table.parse(file, content, UNSPLIT, comments)
+        return event_columns.split_header(table, wanted, header, comments)
+    return table, names
 
 
 def _is_one_column(table: Table, names: list[str] | None) -> bool:
@@ -132,53 +201,78 @@ def _is_one_column(table: Table, names: list[str] | None) -> bool:
     return short and table.separator == "," and bool(cells.str.contains(r"^-?\d+,\d+$").any())
 
 
-def _read_table(
-    table: Table,
-    names: list[str] | None,
-    wanted: event_columns.Wanted,
-    clock: times.Clock,
-    labels: bool | None,
-    nodes: Labels | None,
-) -> pl.DataFrame:
-    found = event_columns.find(table, names, wanted, clock.decimal)
-    called = {role: names[indices[0]] if names else "" for role, indices in found.items()}
-    plain = [name.casefold() for name in names or []]
-    typed = isinstance(table, parquet.TypedTable)
-    if isinstance(table, parquet.TypedTable) and table.frame[called["time"]].dtype == pl.Duration:
-        called["time"] = "seconds"
-    time = clock.read(table, found["time"], called["time"])
-    ancestry = own_events.read_ancestry(table, plain)
-    result = [time, *ancestry]
+@dataclass(frozen=True)
+class _Reader:
+    names: list[str] | None
+    wanted: event_columns.Wanted
+    clock: times.Clock
+    labels: bool | None
+    nodes: Labels | None
 
-    def cells_at(index: int) -> pl.Series:
-        protected = not typed and own_events.has_our_columns(plain)
-        return own_events.unprotected(table.column(index)) if protected else table.column(index)
-
-    if "node" in found:
-        cells, from_zero = cells_at(found["node"][0]), called["node"].casefold() == "node"
-        paired = from_zero and "label" in plain and wanted["node"] is None
-        if paired and labels is not False:
-            label = cells_at(plain.index("label"))
-            pair = event_nodes.read_pairs(table, cells, label)
-            cells = label
-        if paired and labels is None and nodes is None:
-            result += pair
-        else:
-            labels = False if ancestry and from_zero and not (labels or nodes) else labels
-            result += event_nodes.read_nodes(
-                table, cells, from_zero=from_zero, labels=labels, nodes=nodes
+    def read(self, table: Table) -> tuple[pl.DataFrame, times.Axis]:
+        names, wanted = self.names, self.wanted
+        found = event_columns.find(table, names, wanted, self.clock.decimal)
+        called = {role: [names[i] if names else "" for i in found[role]] for role in found}
+        if isinstance(table, TypedTable) and table.frame.dtypes[found["time"][0]] == pl.Duration:
+            called["time"] = ["seconds"]
+        time, axis = self.clock.read(table, found["time"], called["time"])
+        if axis.zero is None:
+            suspect_times.remark_on_rounding(table, found["time"][0], time)
+        if axis.unit is None and self.clock.origin is None:
+            quakes = event_names.is_magnitude(called.get("mark", [""])[0])
+            suspect_times.remark_on_dates(table, found["time"][0], time, called["time"][0], quakes)
+        plain = [name.casefold() for name in names or []]
+        ancestry = own_events.read_ancestry(table, plain)
+        result = [time, *ancestry]
+        if ancestry:
+            result += own_events.read_populations(table, plain, not isinstance(table, TypedTable))
+        if "node" in found:
+            result += self._read_nodes(table, found["node"], plain, bool(ancestry))
+        elif self.nodes is not None:
+            raise ValueError(
+                f"nodes needs a column of nodes, got none in {table.path}. Pass node=..."
             )
-    elif nodes is not None:
-        raise ValueError(f"nodes needs a column of nodes, got none in {table.path}. Pass node=...")
-    if "mark" in found:
-        expected = "a mark (pass mark=False to do without)"
-        marks = table.numbers(table.column(found["mark"][0]), expected, clock.decimal)
-        result.append(pl.Series("mark", marks))
-    if "replicate" in found:
-        result.append(event_nodes.read_replicates(table, table.column(found["replicate"][0])))
-        if wanted["replicate"] is None and simplified(called["replicate"]) != "replicate":
-            event_columns.require_restarts(table, called["replicate"], result[-1], time)
-    return pl.DataFrame(result)
+        if "mark" in found:
+            result.append(self._read_marks(table, found["mark"][0], called["mark"][0]))
+        if "replicate" in found:
+            cells, name = columns.ids(table, found["replicate"], "a replicate"), called["replicate"]
+            result.append(event_nodes.read_replicates(table, cells))
+            if wanted["replicate"] is None and simplified(name[0]) != "replicate":
+                event_columns.require_restarts(table, name[0], result[-1], time)
+        strays.remark(table, names, wanted, found)
+        return pl.DataFrame(result), axis
+
+    def _read_nodes(
+        self, table: Table, indices: list[int], plain: list[str], ours: bool
+    ) -> list[pl.Series]:
+        labels, nodes = self.labels, self.nodes
+        protected = not isinstance(table, TypedTable) and own_events.has_our_columns(plain)
+
+        def restored(cells: pl.Series) -> pl.Series:
+            return own_events.unprotected(cells) if protected else cells
+
+        cells = restored(columns.ids(table, indices, "a node"))
+        from_zero = bool(plain) and [plain[index] for index in indices] == ["node"]
+        if from_zero and "label" in plain and self.wanted["node"] is None and labels is not False:
+            label = restored(table.column(plain.index("label")))
+            pair = event_nodes.read_pairs(table, cells, label)
+            if labels is None and nodes is None:
+                return pair
+            cells = label
+        labels = False if ours and from_zero and not (labels or nodes) else labels
+        return event_nodes.read_nodes(table, cells, from_zero=from_zero, labels=labels, nodes=nodes)
+
+    def _read_marks(self, table: Table, index: int, name: str) -> pl.Series:
+        cells, expected = table.column(index), "a mark (pass mark=False to do without)"
+        marks = pl.Series("mark", table.numbers(cells, expected, self.clock.decimal))
+        possible = marks.is_between(-9, UNHEARD_OF, closed="none")
+        # Other things than earthquakes have magnitudes, and many of theirs are then large.
+        usual = possible | marks.is_in(_PLACEHOLDERS)
+        if event_names.is_magnitude(name) and 2 * usual.sum() >= len(marks):
+            width = len(self.names or [])
+            table.doubt_short(possible | (table.lengths() >= width), width, refuse=True)
+            table.doubt(possible, cells, "a magnitude that an earthquake can have")
+        return marks
 
 
 def _in_order(events: pl.DataFrame) -> pl.DataFrame:

@@ -3,15 +3,16 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
-from sparsehawk import _memory
-from sparsehawk._checks import Integers, shown
-from sparsehawk._graph import Graph
-from sparsehawk._readers.table import Table, is_numeric, whole_numbers
+from sparsehawk._base import caller, memory
+from sparsehawk._base.checks import Integers, shown
+from sparsehawk._network.graph import Graph
+from sparsehawk._readers.numerals import has_lost_digits, is_numeric, whole_numbers
+from sparsehawk._readers.table import Table
 
 _BANNER = re.compile(
     r"%%?matrixmarket matrix (coordinate|array) (real|double|integer|unsigned-integer|pattern) "
@@ -37,17 +38,36 @@ def from_table(
         names, side = _match_sides(table, across)
     size, margin = len(table), int(side is not None)
     table.require_width(size + margin)
-    lengths = table.rows["cells"].list.len()
+    lengths = table.lengths()
     table.require(lengths >= size + margin, lengths.cast(pl.String), f"{size + margin} cells")
     cells = table.rows.select("line", pl.col("cells").list.slice(margin, size)).explode("cells")
     entries = cells["cells"].replace("", "0")
     matrix = replace(table, rows=cells).numbers(entries, "a weight", decimal).reshape(size, size)
+    for fault in table.doubts:
+        caller.warn(fault.message)
     if names:
+        listed = pl.Series(names, dtype=pl.String)
+        if (lost := listed.filter(has_lost_digits(listed))).len():
+            raise ValueError(
+                f"{table.path} must name nodes by ids whose digits are not lost to rounding, got "
+                f"{lost[0]!r}. Export the ids again, as text"
+            )
         row_of = {name: row for row, name in enumerate(side or names)}
         if not labels and set(names) == {str(node) for node in range(size)}:
             matrix, names = matrix[:, np.argsort([int(name) for name in names])], None
         matrix = matrix[[row_of[name] for name in names or map(str, range(size))]]
     return Graph.from_matrix(matrix, rows=rows, labels=names)
+
+
+def from_array(
+    path: Path, array: Any, rows: Literal["source", "target"], labels: bool | None
+) -> Graph:
+    if array.dtype.kind not in "biuf" or not 0 < array.shape[0] == array.shape[1]:
+        raise ValueError(
+            f"{path} must hold a square matrix of real numbers, got {array.dtype} of shape "
+            f"{array.shape}"
+        )
+    return Graph.from_matrix(array, rows=rows, labels=range(len(array)) if labels else None)
 
 
 def _match_sides(table: Table, across: list[str]) -> tuple[list[str], list[str] | None]:
@@ -70,7 +90,7 @@ def from_matrix_market(
     path: Path, text: str, rows: str | None, labels: bool | None, decimal: str | None
 ) -> Graph:
     """Not left to SciPy, whose reader ignores what follows a number and so takes `1,5` for 1."""
-    table = Table.parse(path, text, " ")
+    table = Table.parse(path, text, " ", True)
     banner = " ".join(table.head()[0])
     if not (form := _BANNER.fullmatch(banner.lower())) or form.group(1, 2) == ("array", "pattern"):
         raise ValueError(f"{path} must hold a Matrix Market matrix of real numbers, got {banner!r}")
@@ -106,7 +126,7 @@ def from_matrix_market(
     source, target = (column, row) if rows == "target" else (row, column)
     kept, first = weights != 0, int(bool(labels))
     if labels:
-        _memory.require(200.0 * size, f"the {size} labels of {path}", "Pass labels=False.")
+        memory.require(200.0 * size, f"the {size} labels of {path}", "Pass labels=False.")
     nodes = range(1, size + 1) if labels else size
     return Graph.from_edges(source[kept] + first, target[kept] + first, weights[kept], nodes=nodes)
 

@@ -5,13 +5,15 @@ import io
 import polars as pl
 
 from sparsehawk._readers import event_nodes
-from sparsehawk._readers.table import Table, whole_numbers
+from sparsehawk._readers.numerals import whole_numbers
+from sparsehawk._readers.table import Table
 
 TYPES: dict[str, type[pl.DataType]] = {
     "id": pl.Int64,
     "time": pl.Float64,
     "node": pl.Int64,
     "parent": pl.Int64,
+    "population": pl.String,
     "label": pl.String,
     "mark": pl.Float64,
     "replicate": pl.Int64,
@@ -36,9 +38,8 @@ def from_csv(text: str) -> pl.DataFrame | None:
         frame = frame.cast({name: TYPES[name] for name in frame.columns})
     except pl.exceptions.PolarsError:
         return None
-    if "label" in frame.columns:
-        frame = frame.with_columns(unprotected(frame["label"]))
-    return from_frame(frame)
+    names = (unprotected(column) for column in frame if column.dtype == pl.String)
+    return from_frame(frame.with_columns(names))
 
 
 def from_frame(frame: pl.DataFrame) -> pl.DataFrame | None:
@@ -46,7 +47,7 @@ def from_frame(frame: pl.DataFrame) -> pl.DataFrame | None:
     if not has_our_columns(frame.columns):
         return None
     for column in frame:
-        named = column.name == "label" and column.dtype == pl.Enum
+        named = TYPES[column.name] == pl.String and column.dtype == pl.Enum
         if column.dtype != TYPES[column.name] and not named:
             return None
         if column.name != "parent" and column.has_nulls():
@@ -59,7 +60,30 @@ def from_frame(frame: pl.DataFrame) -> pl.DataFrame | None:
         if not event_nodes.agree(frame).all():
             return None
         frame = frame.with_columns(event_nodes.as_enum(frame))
+    if "population" in frame.columns:
+        if (population := as_populations(frame["node"], frame["population"])) is None:
+            return None
+        frame = frame.with_columns(population)
     return frame
+
+
+def as_populations(nodes: pl.Series, names: pl.Series) -> pl.Series | None:
+    """The names as categories in the order of their nodes. None if a node has several."""
+    pairs = pl.DataFrame({"node": nodes, "name": names}).unique().sort("node")
+    if pairs["node"].is_duplicated().any():
+        return None
+    if names.dtype != pl.Enum:
+        names = names.cast(pl.Enum(pairs["name"].unique(maintain_order=True)))
+    return names.alias("population")
+
+
+def read_populations(table: Table, names: list[str], protected: bool) -> list[pl.Series]:
+    """`population` of a table that was ours, if it has one."""
+    if "population" not in names:
+        return []
+    nodes, cells = (table.column(names.index(name)) for name in ("node", "population"))
+    found = as_populations(whole_numbers(nodes), unprotected(cells) if protected else cells)
+    return [] if found is None else [found]
 
 
 def read_ancestry(table: Table, names: list[str]) -> list[pl.Series]:

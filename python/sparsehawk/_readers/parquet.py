@@ -1,21 +1,19 @@
-"""Parquet files, and directories of them, as frames and as tables."""
+"""Parquet files, and directories of them, as frames."""
 
 from __future__ import annotations
 
 import io
+import math
 import re
 from collections import defaultdict
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import polars as pl
 
-from sparsehawk import _memory
-from sparsehawk._errors import FormatError
+from sparsehawk._base import frames, memory
+from sparsehawk._base.errors import FormatError
 from sparsehawk._files import parts
-from sparsehawk._readers import text
-from sparsehawk._readers.table import Table
 
 _MAGIC = b"PAR1"
 
@@ -25,8 +23,8 @@ _MEMORY_PER_CELL = 64
 _MEMORY_PER_DATE = 512
 
 
-def frame_or_bytes(path: Path) -> pl.DataFrame | bytes:
-    """The rows of a Parquet file or directory, or the unpacked bytes of any other file."""
+def from_path(path: Path) -> pl.DataFrame | None:
+    """The rows of a Parquet file or directory. None for any other file."""
     if path.is_dir():
         files = [file for file in sorted(path.glob("*.parquet")) if file.name[0] not in "._"]
         if not files:
@@ -36,8 +34,11 @@ def frame_or_bytes(path: Path) -> pl.DataFrame | bytes:
         with path.open("rb") as file:
             if file.read(len(_MAGIC)) == _MAGIC and _is_binary(file.read(64)):
                 return _collect(path, [path])
-    data = text.read_bytes(path)
-    return _collect(path, data) if data.startswith(_MAGIC) and _is_binary(data[:64]) else data
+    return None
+
+
+def from_bytes(path: Path, data: bytes) -> pl.DataFrame | None:
+    return _collect(path, data) if data.startswith(_MAGIC) and _is_binary(data[:64]) else None
 
 
 def note_of(path: Path) -> dict[str, Any]:
@@ -62,13 +63,17 @@ def _collect(path: Path, source: list[Path] | bytes) -> pl.DataFrame:
         scan = (
             pl.scan_parquet(io.BytesIO(source)) if isinstance(source, bytes) else parts.scan(source)
         )
-        count = scan.select(pl.len()).collect().item()
+        if isinstance(source, bytes):
+            count = scan.select(pl.len()).collect().item()
+        else:
+            count = parts.count(source)
         types = scan.collect_schema().dtypes()
-        _memory.require(
+        memory.require(
             count * sum(_MEMORY_PER_DATE if t.is_temporal() else _MEMORY_PER_CELL for t in types),
             f"reading the {count:,} rows of {path}",
             "Select what you need with polars.scan_parquet.",
         )
+        frames.require_rows(count, f"the {count:,} of {path}", "Or read a few parts at a time.")
         if isinstance(source, list):
             ours = [file for file in source if "sparsehawk" in pl.read_parquet_metadata(file)]
             notes = {file: parts.read_note(file) for file in ours}
@@ -76,6 +81,8 @@ def _collect(path: Path, source: list[Path] | bytes) -> pl.DataFrame:
                 _require_one_run(path, source, notes)
         return scan.collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        if "maximum length" in str(error) or "bigidx" in str(error):
+            frames.require_rows(math.inf, str(path), "The file is not damaged.")
         raise FormatError(
             f"{path} is damaged Parquet, or its parts differ in their columns: {error}"
         ) from None
@@ -100,51 +107,3 @@ def _require_one_run(path: Path, files: list[Path], notes: dict[Path, dict[str, 
                 raise FormatError(f"{path / name} is missing. Restore it, or finish the run")
     if sum(len(tasks[task]) for task in expected) < len(files):
         raise FormatError(f"{path} must hold the parts of one run, got copies of some too")
-
-
-@dataclass(frozen=True)
-class TypedTable(Table):
-    """A frame as a table without its header. A column becomes text only when it is asked for."""
-
-    frame: pl.DataFrame
-
-    row_word: ClassVar[str] = "row"
-
-    @classmethod
-    def of(cls, path: Path, frame: pl.DataFrame) -> TypedTable:
-        return cls(path, pl.select(line=pl.int_range(1, len(frame) + 1)), "", frame)
-
-    def column(self, index: int) -> pl.Series:
-        return _as_text(self.frame.to_series(index))
-
-    def require_width(self, width: int) -> None:
-        """Every row of a frame has the same width."""
-
-
-def as_matrix(path: Path, frame: pl.DataFrame) -> Table:
-    """A frame as the cells of a matrix with names along both sides."""
-    sides = [column for column in frame if not column.dtype.is_numeric()]
-    values = [column for column in frame if column.dtype.is_numeric()]
-    if len(sides) > 1 or len(values) != len(frame) or not values:
-        raise ValueError(
-            f"{path} must hold a square matrix, got {len(frame)} rows, {len(values)} columns of "
-            f"numbers and {len(sides)} others"
-        )
-    names = [column.name for column in values]
-    cells = [_as_text(column) for column in [*(sides or [pl.Series(names)]), *values]]
-    body = pl.select(pl.concat_list(cells)).to_series()
-    rows = pl.concat([pl.Series([["", *names]]), body]).alias("cells")
-    return Table(path, rows.to_frame().with_row_index("line"), "")
-
-
-def _as_text(column: pl.Series) -> pl.Series:
-    if column.dtype.is_nested():  # which no reader can use, so it counts as empty
-        column = pl.repeat("", len(column), eager=True)
-    elif column.dtype == pl.Binary:
-        cells = [(cell or b"").decode(errors="backslashreplace") for cell in column]
-        column = pl.Series(cells, dtype=pl.String)
-    elif column.dtype == pl.Time:
-        column = column.dt.to_string("%H:%M:%S%.f")
-    elif column.dtype == pl.Duration:
-        column = column.dt.total_nanoseconds() / 1e9
-    return column.cast(pl.String).str.strip_chars().fill_null("")

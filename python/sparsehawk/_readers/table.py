@@ -2,37 +2,29 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import polars as pl
 
-from sparsehawk._checks import Floats
+from sparsehawk._base.checks import Floats
+from sparsehawk._readers import numerals, splitting
 from sparsehawk._readers import text as _text
+from sparsehawk._readers.faults import BadRowsError, Fault
+from sparsehawk._readers.splitting import COMMENT, PADDING, PREAMBLE
 
-_SEPARATORS = "\t;|, "
-"""In order of preference: a file of semicolons may well have commas and spaces in its cells."""
+_LONGEST_SHOWN = 200
 
-UNSPLIT = "\0"
-"""A separator that no text holds, for a file of one column."""
-
-_PADDING = " \t\u00a0\u202f\u200b\ufeff"
-
-_COMMENT = r"^([#%]|//)"
-
-_PREAMBLE = 100
-"""The header, or the first row of data, comes within this many rows."""
+_FAILED_FORMULA = r"^#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)$"
 
 
 def simplified(name: str) -> str:
-    """A column name without its case, punctuation or bracketed unit."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold())
+    """A column name without its case, punctuation, time zone or bracketed unit."""
+    name = name[:_LONGEST_SHOWN].casefold()
+    return re.sub(r"\(.*\)|\[.*\]|(?<=utc|gmt) ?[-+\u2212] ?[\d:]+|[\W_]", "", name)
 
 
 @dataclass(frozen=True)
@@ -42,17 +34,26 @@ class Table:
     path: Path
     rows: pl.DataFrame
     separator: str
+    """Empty if the cells were not split from text."""
+    doubts: list[Fault] = field(default_factory=list, kw_only=True)
+    """What reading has found to warn of. `faults.screened` does so."""
 
     row_word: ClassVar[str] = "line"
 
     @classmethod
-    def parse(cls, path: Path, text: str, separator: str | None) -> Table:
+    def parse(
+        cls, path: Path, text: str, separator: str | None, comments: bool | None = None
+    ) -> Table:
         text = _text.tidy(text)
         if declared := re.match(r'"?sep=(.)"?\n', text):  # as spreadsheets write it
             separator, text = separator or declared[1], text[declared.end() - 1 :]
-        separator = separator or _find_separator(path, text)
-        rows = _split(path, text, separator)
-        rows = rows.with_columns(pl.col("cells").list.eval(pl.element().str.strip_chars(_PADDING)))
+        separator = separator or splitting.find_separator(path, text)
+        rows = splitting.split(path, text, separator, comments)
+        return cls.of_rows(path, rows, separator)
+
+    @classmethod
+    def of_rows(cls, path: Path, rows: pl.DataFrame, separator: str) -> Self:
+        rows = rows.with_columns(pl.col("cells").list.eval(pl.element().str.strip_chars(PADDING)))
         rows = rows.filter(pl.col("cells").list.join("") != "")
         if rows.is_empty():
             raise ValueError(f"{path} must hold a table, got an empty file")
@@ -63,28 +64,30 @@ class Table:
 
     def head(self) -> list[list[str]]:
         """The first rows, without the empty cells at their ends."""
-        return [_trimmed(row) for row in self.rows["cells"].head(_PREAMBLE).to_list()]
+        return [splitting.trimmed(row) for row in self.rows["cells"].head(PREAMBLE).to_list()]
 
     def after(self, count: int) -> Table:
         return replace(self, rows=self.rows[count:])
 
     def width(self) -> int:
         """The usual number of cells in the first rows, comments apart."""
-        head = [row for row in self.head() if not re.match(_COMMENT, row[0])] or self.head()
+        head = [row for row in self.head() if not re.match(COMMENT, row[0])] or self.head()
         return Counter(len(row) for row in reversed(head)).most_common(1)[0][0]
 
     def without_titles(self) -> Table:
         """Skips the lines of prose at the top, which are not split into cells."""
         width = self.width()
         for count, row in enumerate(self.head()):
-            if not (len(row) == 1 < width and re.search(r"[^\W\d].* ", row[0])):
+            if not (len(row) == 1 < width and re.search(r"[^\W\d]", row[0].rpartition(" ")[0])):
                 return self.after(count)
         return self
 
-    def without_comments(self, comments: bool | None) -> Table:
+    def without_comments(self, comments: bool | None, *, headed: bool = False) -> Table:
         """Drops the rows that begin with `#` or `%`, unless that could be part of a label."""
         first = self.column(0)
-        marked = first.str.contains(_COMMENT)
+        marked = first.str.contains(COMMENT)
+        if comments is None:
+            marked &= ~first.str.contains(_FAILED_FORMULA)
         if comments is False or not marked.any():
             return self
         if comments is None:
@@ -92,10 +95,10 @@ class Table:
             if self.separator != " ":
                 whole |= self.column(1) != ""
             # A spreadsheet fills a cell with # when its value does not fit.
-            doubtful = first.str.contains(r"^([#%][^#%\s]|#{3,}$)") & whole
+            doubtful = first.str.contains(r"^([#%][^#%\s]|#{3,}$)") & whole & marked
             expected = "a comment or a row (pass comments=True or False to say which)"
-            self.require(~doubtful, first, expected)
-        if marked.all():
+            self.settle(~doubtful, first, expected)
+        if marked.all() and not headed:
             raise ValueError(f"{self.path} must hold a table, got only comments")
         return replace(self, rows=self.rows.filter(~marked))
 
@@ -107,25 +110,117 @@ class Table:
     def column(self, index: int) -> pl.Series:
         return self.rows["cells"].list.get(index, null_on_oob=True).fill_null("")
 
+    def without(self, rows: list[int]) -> Self:
+        return replace(self, rows=self.rows.filter(~pl.int_range(pl.len()).is_in(rows)))
+
+    def _fault(self, holds: pl.Series, cells: pl.Series, expected: str) -> Fault | None:
+        if not len(wrong := (~holds.fill_null(False)).arg_true()):
+            return None
+        cell = cells[wrong[0]]
+        found = repr(cell[:_LONGEST_SHOWN]) if cell else "an empty cell"
+        lines = self.rows["line"].gather(wrong).to_list()
+        message = f"{self.row_word} {lines[0]} of {self.path}: expected {expected}, got {found}"
+        return Fault(message, lines, wrong.to_list())
+
     def require(self, holds: pl.Series, cells: pl.Series, expected: str) -> None:
-        """Reports the first row in which `holds` is not true."""
-        if len(wrong := (~holds.fill_null(False)).arg_true()):
-            found = repr(cells[wrong[0]]) if cells[wrong[0]] else "an empty cell"
-            line = self.rows["line"][wrong[0]]
-            raise ValueError(
-                f"{self.row_word} {line} of {self.path}: expected {expected}, got {found}"
-            )
+        """Reports the first row in which `holds` is not true. Such rows may be skipped."""
+        if fault := self._fault(holds, cells, expected):
+            raise BadRowsError(fault)
+
+    def settle(self, holds: pl.Series, cells: pl.Series, expected: str) -> None:
+        """As `require`, for a row that is ambiguous rather than bad, and is never skipped."""
+        if fault := self._fault(holds, cells, expected):
+            raise ValueError(fault.message)
+
+    def doubt(self, holds: pl.Series, cells: pl.Series, expected: str) -> None:
+        """As `require`, for a row that may well be right, and so gives only a warning."""
+        if fault := self._fault(holds, cells, expected):
+            self.doubts.append(fault)
+
+    def remark(self, message: str) -> None:
+        """A warning about a whole column."""
+        self.doubts.append(Fault(message, [], []))
+
+    def lengths(self) -> pl.Series:
+        return self.rows["cells"].list.len()
 
     def require_width(self, width: int) -> None:
-        """Refuses cells beyond the last column, which mean that a row was split wrongly."""
-        extra = self.rows["cells"].list.slice(width)
-        self.require(extra.list.join("") == "", extra.list.join(self.separator), "no more cells")
-        if self.separator == " ":  # where a missing cell moves the later ones into other columns
-            lengths = self.rows["cells"].list.len()
+        """Names the rows that were split wrongly, whose cells may be in the wrong columns."""
+        cells, lengths = self.rows["cells"], self.lengths()
+        if (lengths > width).any():
+            extra = cells.list.slice(width)
+            joined = extra.list.join(self.separator or " ")
+            self.require(extra.list.join("") == "", joined, "no more cells")
+        if self.separator == " ":  # where an empty cell cannot be written
             self.require(lengths >= width, lengths.cast(pl.String), f"{width} cells")
+        self.doubt_short(lengths >= width, width)
+        if self.separator and (self.rows["line"].diff() > 1).any():
+            # Two stray quotes, such as ditto marks, make one cell of all between them.
+            inner = cells.list.eval(pl.element().str.extract(r"\n(.*)").drop_nulls()).list.first()
+            rowlike = inner.str.count_matches(self.separator, literal=True) >= max(width - 1, 1)
+            self.doubt(~rowlike.fill_null(False), inner, "no further row inside its quotes")
 
-    def numbers(self, cells: pl.Series, what: str, decimal: str | None) -> Floats:
-        """The finite numbers in `cells`, written with a decimal point or a decimal comma."""
+    def doubt_short(self, holds: pl.Series, width: int, *, refuse: bool = False) -> None:
+        if len(short := (~holds).arg_true()):
+            lines = self.rows["line"].gather(short).to_list()
+            row = self.rows["cells"][short[0]].to_list()
+            missing = "a cell" if len(row) + 1 == width else f"{width - len(row)} cells"
+            message = (
+                f"{self.row_word} {lines[0]} of {self.path} is {missing} short, so its cells may "
+                f"be in the wrong columns: expected {width} cells, got {row[:30]}"
+            )
+            fault = Fault(message, lines, short.to_list())
+            if refuse:
+                raise BadRowsError(fault)
+            self.doubts.append(fault)
+
+    def ids(self, index: int, what: str) -> pl.Series:
+        """A column that names nodes or trials, in which every digit counts."""
+        cells = self.column(index)
+        self.require(cells != "", cells, what)
+        self.doubt(~cells.str.contains(_FAILED_FORMULA), cells, what)
+        expected = f"{what} whose digits are not lost to rounding (export the ids again, as text)"
+        self.require(~self._has_lost_digits(index, cells), cells, expected)
+        self.doubt(~numerals.is_abridged(cells), cells, expected)
+        if numerals.ends_in_padding(cells):
+            first = (cells.str.len_bytes() > 15).arg_max() or 0
+            self.remark(
+                f"{self.row_word} {self.rows['line'][first]} of {self.path}: every long id, such "
+                f"as {cells[first]!r}, ends in zeros, as when a spreadsheet has kept only 15 "
+                "digits. If so, different ids are read as one: export them again, as text"
+            )
+        return cells
+
+    def _has_lost_digits(self, index: int, cells: pl.Series) -> pl.Series:
+        return numerals.has_lost_digits(cells)
+
+    def _question_points(self, cells: pl.Series, what: str, counts: bool) -> None:
+        """Names a point that may separate thousands, as in 980 and 1.250."""
+        pointed = cells.str.contains(".", literal=True)
+        grouped = cells.str.contains(r"^[-+]?[1-9]\d{0,2}\.\d{3}$")
+        if not grouped.any() or (grouped != pointed).any() or cells.str.contains(r"\d{4}").any():
+            return
+        head = pl.Series([cell for row in self.head() for cell in row], dtype=pl.String)
+        if head.str.contains(r"^[-+]?(0\.\d+|\d+\.(\d\d?|\d{4,}))$").any():
+            return
+        # Whatever writes 1.250 for a fraction also writes 980.000.
+        uneven = not pointed.all() and cells.str.contains(r"\.\d\d0$").any()
+        continental = self.separator == ";" or head.str.contains(r"^[-+]?\d+,\d+$").any()
+        expected = f'{what} (pass decimal="," if its point separates thousands, or else ".")'
+        if counts and (uneven or (continental and not pointed.all())):
+            self.settle(~grouped, cells, expected)
+        if (uneven or continental or counts) and (fault := self._fault(~grouped, cells, expected)):
+            self.remark(f"{fault.message}, which is read with a decimal point")
+
+    def numbers(
+        self, cells: pl.Series, what: str, decimal: str | None, *, counts: bool = False
+    ) -> Floats:
+        """The finite numbers in `cells`, written with a decimal point or a decimal comma.
+
+        `counts` says that the column's name promises whole numbers.
+        """
+        if decimal is None and self.separator:
+            self._question_points(cells, what, counts)
         if decimal != "," and (values := cells.cast(pl.Float64, strict=False)).is_finite().all(
             ignore_nulls=False
         ):
@@ -133,15 +228,17 @@ class Table:
         plain = cells.str.replace("\u2212", "-", literal=True)
         if decimal is None:
             # Only a comma before exactly three digits can be a thousands separator.
-            commas = plain.filter(plain.str.contains(",", literal=True))
-            if commas.str.contains(r"^[-+]?[1-9]\d{0,2},\d{3}$").all():
+            commas = plain.filter(plain.str.contains(r"^[^\pL]*,[^\pL]*([eE][-+]?\d+)?$"))
+            if len(commas) and commas.str.contains(r"^[-+]?[1-9]\d{0,2},\d{3}$").all():
                 expected = f'{what} (pass decimal="," or "." to say what its comma means)'
-                self.require(~plain.str.contains(",", literal=True), cells, expected)
+                self.settle(~plain.str.contains(",", literal=True), cells, expected)
             grouped = commas.str.contains(r",\d{3}[,.]").any()
             decimal = "," if len(commas) and not grouped else "."
             if decimal == ",":
                 expected = f'{what} (pass decimal="," if its point separates thousands)'
-                self.require(~plain.str.contains(r"^[^,]*\.[^,]*$"), cells, expected)
+                self.settle(
+                    ~plain.str.contains(r"^[^,\pL]*\d\.[^,]*$|^[-+]?\.\d[^,]*$"), cells, expected
+                )
         group = "." if decimal == "," else ","
         thousands = rf"^[-+]?[1-9]\d{{0,2}}([{group} '\u00a0\u202f]\d{{3}})+([{decimal}]\d*)?$"
         if (has_groups := plain.str.contains(thousands)).any():
@@ -151,94 +248,3 @@ class Table:
         values = plain.str.replace(decimal, ".", literal=True).cast(pl.Float64, strict=False)
         self.require(values.is_finite() & ~plain.str.contains(group, literal=True), cells, what)
         return values.to_numpy()
-
-
-def is_numeric(cells: pl.Series) -> pl.Series:
-    return cells.str.contains(r"^[-+\u2212]?[.,]?\d[\d.,]*([eE][-+]?\d+)?$")
-
-
-def whole_numbers(cells: pl.Series) -> pl.Series:
-    """Each cell as an integer of at least 0 and at most 18 digits, or else null."""
-    # Whole numbers may have been saved as floats, but a leading zero makes a label.
-    digits = cells.str.extract(r"^(0|[1-9]\d{0,17})(?:\.0*|,0{1,2})?$").cast(pl.Int64, strict=False)
-    if not digits.has_nulls():
-        return digits
-    floats = cells.str.extract(r"^(\d\.\d+[eE]\+0\d)$").cast(pl.Float64, strict=False)
-    return digits.fill_null(floats.set(floats != floats.floor(), None).cast(pl.Int64))
-
-
-def _trimmed(row: list[str]) -> list[str]:
-    end = len(row)
-    while end and not row[end - 1].strip(_PADDING):
-        end -= 1
-    return row[:end]
-
-
-def _reader(text: str, separator: str, *, strict: bool) -> Iterable[list[str]]:
-    if separator == " ":
-        text = text.replace("\t", " ")
-    elif separator != "\t":
-        text = re.sub(rf'" +(?=[{re.escape(separator)}\n])', '"', text)
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
-
-
-def _has_decimal_commas(line: str) -> bool:
-    """Whether it has another separator, and commas only as a number has them."""
-    cells = re.split(r"[;|\t]", line)
-    return len(cells) > 1 and all(
-        "," not in cell or re.fullmatch(r"\s*[-+]?[\d.]+,\d+([eE][-+]?\d+)?\s*", cell)
-        for cell in cells
-    )
-
-
-def _find_separator(path: Path, text: str) -> str:
-    """The separator that splits most of the first lines into the same number of cells."""
-    lines = [line for line in text[:200_000].split("\n")[: 2 * _PREAMBLE] if line.strip()]
-    sample = "\n".join(line[:100_000] for line in lines if not line.startswith(("#", "%")))
-
-    def agreement(separator: str) -> float:
-        split = list(_reader(sample, separator, strict=False))
-        if separator == ",":
-            split = [row for row in split if not _has_decimal_commas(",".join(row))]
-        # Empty cells at the end may be padding, or a last column that is often empty.
-        widths = Counter(len(_trimmed(row)) for row in split)
-        widths |= Counter(len(row) for row in split if len(_trimmed(row)) > 1)
-        rows = max((count for width, count in widths.items() if width > 1), default=0)
-        # Spaces also split titles and padded cells, so they must do clearly better.
-        return rows / 2 if separator == " " else rows
-
-    try:
-        best = max(_SEPARATORS, key=agreement)
-        rows = list(_reader(sample, best, strict=False))
-    except csv.Error:
-        return ","
-    if best == " " and 2 * sum(len(_trimmed(row)) == 1 for row in rows) > len(rows):
-        return UNSPLIT
-    spaced = all(any(" " in cell.strip() for cell in row) for row in rows)
-    edges = all(
-        re.fullmatch(r"\s*\S*[^\s,;|]\s+\S+\s+[-\d.,]+\s*", line) for line in sample.split("\n")
-    )
-    if best != " " and spaced and edges and '"' not in sample:
-        raise ValueError(
-            f"the lines of {path} could be split at {best!r} or at spaces. Pass separator={best!r} "
-            "or separator=' '"
-        )
-    return best
-
-
-def _split(path: Path, text: str, separator: str) -> pl.DataFrame:
-    if '"' not in text:
-        lines: pl.Series = pl.Series("cells", [text]).str.split("\n")[0]
-        cells = lines.str.extract_all(r"\S+") if separator == " " else lines.str.split(separator)
-        return cells.alias("cells").to_frame().with_row_index("line", offset=1)
-    if separator == " ":
-        text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text)
-    reader, starts, rows = _reader(text, separator, strict=True), [1], []
-    try:
-        for row in reader:
-            rows.append(UNSPLIT.join(row))  # polars takes strings far faster than lists
-            starts.append(reader.line_num + 1)  # type: ignore[attr-defined]
-    except csv.Error as error:
-        raise ValueError(f"line {starts[-1]} of {path}: a quote is misplaced ({error})") from None
-    cells = pl.Series(rows, dtype=pl.String).str.split(UNSPLIT)
-    return pl.DataFrame({"line": starts[:-1], "cells": cells})

@@ -1,15 +1,12 @@
-"""From a file's bytes to its text, however it was compressed or encoded."""
+"""From a file's bytes to its text, however it was encoded, and the format of that text."""
 
 import codecs
-import gzip
-import io
 import re
 import unicodedata
-import warnings
-import zlib
 from pathlib import Path
+from typing import Literal
 
-from sparsehawk import _memory
+from sparsehawk._base import caller
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -19,40 +16,39 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
+_SAVE = "Save the table as CSV or Parquet"
+
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"\x93NUMPY": "a NumPy array",
-    b"\x89HDF": "an HDF5 file",
-    b"ARROW1": "an Arrow file",
-    b"MATLAB ": "a MATLAB file",
-    b"\xfd7zXZ": "an xz archive",
-    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
+    rb"RD[XAB][23]\n|[XB]\n\0\0\0[\2\3]": "R data. Load it in R, and save it with write.csv",
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted spreadsheet. Save it as .xlsx or CSV",
+    rb"\x89HDF": f"an HDF5 file, such as NWB or SONATA. {_SAVE}",
+    rb"ARROW1": f"an Arrow file. {_SAVE}",
+    rb"MATLAB \d\.\d MAT": f"a MATLAB file. {_SAVE}",
+    rb"SQLite format 3": f"an SQLite database. {_SAVE}",
+    rb"\x80[\2-\5].*\.\Z": f"a pickle, which is never opened as it can run code. {_SAVE}",
+    rb"%PDF-\d": f"a PDF document. {_SAVE}",
+    rb"\x28\xb5\x2f\xfd": "a Zstandard archive. Unpack it",
+    rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive. Unpack it",
+    rb".{257}ustar( {2})?\0": "a tar archive. Unpack it",
 }
 
-_MEMORY_PER_BYTE = 40
-"""What splitting a file into cells takes at its peak."""
+Format = Literal["XML", "Matrix Market", "GML", "Pajek", "JSON", "DOT", "delimited text"]
 
-
-def read_bytes(path: Path) -> bytes:
-    """The content of `path`, unpacked if it is gzipped. It is read once, so it may be a pipe."""
-    _require_memory(path, path.stat().st_size)
-    with path.open("rb") as file:
-        data = _drain(path, file)
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as unpacked:
-            return _drain(path, unpacked)
-    except (OSError, EOFError, zlib.error) as error:
-        raise ValueError(f"{path} is a damaged gzip file: {error}") from None
+_FORMATS: dict[Format, str] = {
+    "XML": r"<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|quakeml|gexf)|html)",
+    "Matrix Market": r"(?i)%%?MatrixMarket",
+    "GML": r"(?:(?:#.*|(?i:creator|version|comment)\b.*)\n\s*+)*+graph\s*+\[",
+    "Pajek": r"(?i)(?:(?:%|/\*).*\n\s*+)*+\*(vertices|network)\b",
+    "JSON": r'(\[\s*+)?\{\s*+"',
+    "DOT": r"(strict )?(di)?graph\b[^\n,;]*\{",
+}
 
 
 def decode(path: Path, data: bytes, encoding: str | None) -> str:
     """The text of a file, character for character."""
     for start, kind in _OTHER_FORMATS.items():
-        if data.startswith(start):
-            raise ValueError(f"{path} must be text such as CSV, or Parquet, got {kind}")
+        if re.match(start, data, re.DOTALL):
+            raise ValueError(f"{path} must be in a format that can be read, got {kind}")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", data[:200]):
         # A declaration of UTF-16 that can be read as ASCII is wrong.
@@ -77,26 +73,11 @@ def tidy(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def is_xml(text: str) -> bool:
-    return bool(re.match(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)", text))
-
-
-def is_matrix_market(text: str) -> bool:
-    return bool(re.match(r"(?i)\s*%%?MatrixMarket", text))
-
-
-def _require_memory(path: Path, size: int) -> None:
-    advice = "Save it as Parquet, or load the columns yourself, in parts, and pass them as arrays."
-    _memory.require(_MEMORY_PER_BYTE * size, f"reading {path}", advice)
-
-
-def _drain(path: Path, file: io.BufferedIOBase) -> bytes:
-    parts, size = [], 0
-    while part := file.read(1 << 24):
-        parts.append(part)
-        size += len(part)
-        _require_memory(path, size)
-    return b"".join(parts)
+def format_of(text: str) -> Format:
+    start = text[:100_000].lstrip().replace("\r", "\n")
+    return next(
+        (name for name, form in _FORMATS.items() if re.match(form, start)), "delimited text"
+    )
 
 
 def _guess_encoding(path: Path, data: bytes) -> str:
@@ -108,11 +89,11 @@ def _guess_encoding(path: Path, data: bytes) -> str:
     except UnicodeDecodeError as error:
         if b"\0" not in data:
             line = data.count(b"\n", 0, error.start) + 1
-            warnings.warn(
-                f"line {line} of {path} is not UTF-8, so the file is read as Windows-1252. Pass "
-                "encoding=... if it was saved in another code page",
-                UnicodeWarning,
-                stacklevel=5,
+            caller.warn(
+                UnicodeWarning(
+                    f"line {line} of {path} is not UTF-8, so the file is read as Windows-1252. "
+                    "Pass encoding=... if it was saved in another code page"
+                )
             )
             return "cp1252"
     return "utf-8"

@@ -6,6 +6,7 @@ Each function draws on the matplotlib Axes `ax`, or on a new one, and returns it
 from sparsehawk.plot._events import raster, rates, trajectory
 from sparsehawk.plot._inference import forecast, intensity, kernel, qq
 from sparsehawk.plot._networks import cascade, graph
+from sparsehawk.plot._potentials import potentials
 
 __all__ = [
     "cascade",
@@ -13,6 +14,7 @@ __all__ = [
     "graph",
     "intensity",
     "kernel",
+    "potentials",
     "qq",
     "raster",
     "rates",

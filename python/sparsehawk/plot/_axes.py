@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sparsehawk import _extras
-from sparsehawk._checks import shown
-from sparsehawk._nodes import Labels
+from sparsehawk._base import extras
+from sparsehawk._base.checks import shown
+from sparsehawk._base.nodes import Labels
 
 MOST_LINES = 10
 
@@ -14,9 +14,9 @@ _MOST_TICKS = 30
 
 def axes(ax: Any, x: str, y: str) -> Any:
     """The given or a new Axes, with its axes labelled."""
-    _extras.require("matplotlib", "plot", "sparsehawk.plot")
+    extras.require("matplotlib", "plot", "sparsehawk.plot")
     if ax is None:
-        ax = _extras.require("matplotlib.pyplot", "plot", "sparsehawk.plot").subplots(
+        ax = extras.require("matplotlib.pyplot", "plot", "sparsehawk.plot").subplots(
             layout="constrained"
         )[1]
     if not hasattr(ax, "set_xlabel"):

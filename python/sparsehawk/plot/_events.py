@@ -1,14 +1,18 @@
 """Pictures of events alone."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from sparsehawk import _checks, _counting, _events, _frames
-from sparsehawk._checks import Floats
-from sparsehawk._nodes import Labels
+from sparsehawk._base import checks, frames
+from sparsehawk._base import events as _events
+from sparsehawk._base.checks import Floats, shown
+from sparsehawk._base.nodes import Labels
+from sparsehawk._run import counting
 from sparsehawk.plot import _axes
+from sparsehawk.plot._populations import Membership
 
 _MOST_MARKERS = 50_000
 _COLUMNS, _ROWS = 400, 150
@@ -16,9 +20,9 @@ _COLUMNS, _ROWS = 400, 150
 
 def _window(times: Floats, start: float | None, end: float | None) -> tuple[float, float]:
     first = (
-        float(times.min() if len(times) else 0) if start is None else _checks.finite("start", start)
+        float(times.min() if len(times) else 0) if start is None else checks.finite("start", start)
     )
-    last = float(times.max(initial=first)) if end is None else _checks.finite("end", end)
+    last = float(times.max(initial=first)) if end is None else checks.finite("end", end)
     if last < first or (last == first and end is not None):
         raise ValueError(f"end must be after start, {first}, got {last}")
     return first, last if last > first else first + 1
@@ -42,13 +46,24 @@ def _even_edges(times: Floats, start: float, end: float, count: int) -> Any:
 
 
 def raster(
-    events: Any, *, start: float | None = None, end: float | None = None, ax: Any = None
+    events: Any,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    nodes: Any = None,
+    ax: Any = None,
 ) -> Any:
     """A tick for each event, by time and node. Beyond 50,000 events it shows their density.
 
-    One node's replicates take the place of nodes, and so do its marks if it has one record.
+    One node's replicates take the place of nodes, and so do its marks if it has one record. The
+    populations of a circuit have their colours and names.
+
+    Parameters
+    ----------
+    nodes
+        The number of nodes, their labels, or the model, to give the silent ones their rows too.
     """
-    given, n_nodes, labels = _events.read_alone(events)
+    given, n_nodes, labels = _events.read_alone(events, nodes)
     open_ends = np.array([start is None, end is None])
     start, end = _window(given.time, start, end)
     given = given.where((given.time >= start) & (given.time <= end))
@@ -58,6 +73,7 @@ def raster(
     heights: Any = given.mark if marked else given.trial if by_trial else given.node
     ax = _axes.axes(ax, "time", "mark" if marked else "replicate" if by_trial else "node")
     rows = trials if by_trial else n_nodes
+    populations = None if marked or by_trial else Membership.of(given, nodes)
     margin = 0.04 * np.ptp(heights) or 0.1 if marked else 0
     low, high = (heights.min() - margin, heights.max() + margin) if marked else (-0.5, rows - 0.5)
 
@@ -70,21 +86,22 @@ def raster(
         columns, first, last = len(edges) - 1, edges[0], edges[-1]
         cells = _bins(heights, low, top, count) * columns + _bins(given.time, first, last, columns)
         counts = np.bincount(cells, minlength=count * columns).reshape(count, columns)
-        _axes.density(ax, counts, (first, last, low, top), "events per bin")
+        if populations:
+            populations.density(ax, cells, counts, (first, last, low, top), "events per bin")
+        else:
+            _axes.density(ax, counts, (first, last, low, top), "events per bin")
     else:
         # The first and the last event would lie under the frame.
         start, end = np.array([start, end]) + open_ends * [-0.02, 0.02] * (end - start)
         size = 3 if marked else np.clip(200 / rows, 1.5, 20)
-        ax.plot(
-            given.time,
-            heights,
-            "o" if marked else "|",
-            color="black",
-            markersize=size,
-            markeredgewidth=0.6,
-            fillstyle="none",
-        )
+        style = {"linestyle": "", "markersize": size, "markeredgewidth": 0.6, "fillstyle": "none"}
+        if populations:
+            populations.ticks(ax, given, marker="|", **style)
+        else:
+            ax.plot(given.time, heights, marker="o" if marked else "|", color="black", **style)
     ax.set(xlim=(start, end), ylim=(low, high))
+    if populations:
+        populations.name(ax, rows)
     if not marked:
         if by_trial and given.trials is not None:
             counted = given.trials.to_list() == list(range(trials))
@@ -113,18 +130,24 @@ def rates(
     groups
         As in `Simulation.count`. With them or `nodes`, the rate is that of an average node.
     nodes
-        The number of nodes, their labels, or the model, if the highest nodes may be silent.
+        The number of nodes, their labels, or the model, if the highest nodes may be silent. A
+        circuit gives the sizes of its populations, which are then the groups by default.
     replicates
         The number of all replicates, if some have no events.
     """
     given, n_nodes, labels = _events.read_alone(events, nodes)
+    populations = getattr(nodes, "_populations", None)
+    if populations and groups is None:
+        groups = list(populations.ranges)
+    elif not populations and "population" in given.frame:
+        _refuse_populations(groups, given.frame["population"], labels)
     start, end = _window(given.time, start, end)
     inside = given.where((given.time >= start) & (given.time <= end))
     if bin_width is None:
         count = int(np.clip(round(len(inside.time) ** 0.5 / 2), 1, _COLUMNS))
         edges = _even_edges(inside.time, start, end, count)
     else:
-        width = _checks.positive("bin_width", bin_width)
+        width = checks.positive("bin_width", bin_width)
         if (end - start) / width > 1e6:
             raise ValueError(f"bin_width must give at most a million bins, got {width}")
         edges = start + width * np.arange(np.ceil((end - start) / width - 1e-9) + 1)
@@ -134,7 +157,7 @@ def rates(
     trials = len(given.ends) + _events.count_empty_trials(given, replicates)
     averaged = groups is not None or nodes is not None
     ax = _axes.axes(ax, "time", "rate per node" if averaged else "total rate")
-    sets, lines = _counting.Groups(groups, n_nodes, labels), []
+    sets, lines = counting.Groups(groups, n_nodes, labels, populations), []
     for times, size in zip(sets.split(inside.node, inside.time), sets.sizes, strict=True):
         exposure = np.diff(edges) * trials * (max(size, 1) if averaged else 1)
         lines.append(ax.stairs(np.histogram(times, edges)[0] / exposure, edges, baseline=None))
@@ -149,17 +172,33 @@ def rates(
     return ax
 
 
+def _refuse_populations(groups: Any, column: pl.Series, labels: Labels | None) -> None:
+    """Events do not tell how many neurons of a population were silent."""
+    given = list(groups.values()) if isinstance(groups, Mapping) else groups
+    given = [given] if isinstance(given, str) else given
+    names = set(column.unique()) - set(labels.names if labels else ())
+    if (
+        isinstance(given, list | tuple)
+        and len(given) <= len(names)
+        and any(isinstance(each, str) and each in names for each in given)
+    ):
+        raise ValueError(
+            "groups can name populations only with nodes=circuit, which has their sizes, got "
+            f"{shown(groups)}"
+        )
+
+
 def trajectory(states: Any, *, variables: Any = None, ax: Any = None) -> Any:
     """The `variables` of a result of `sparsehawk.trajectory`; by default the first ten.
 
     Replicates are shown by their mean, in a band that holds 90% of them.
     """
-    frame = _frames.as_polars("states", states)
+    frame = frames.as_polars("states", states)
     others = [name for name in frame.columns if name not in ("time", "replicate")]
     names = (
-        others[: _axes.MOST_LINES] if variables is None else _checks.names("variables", variables)
+        others[: _axes.MOST_LINES] if variables is None else checks.names("variables", variables)
     )
-    _frames.require_columns("states", frame, "time", *names)
+    frames.require_columns("states", frame, "time", *names)
     ax, lines = _axes.axes(ax, "time", _axes.text(names[0]) if len(names) == 1 else "value"), []
     for name in names:
         value = pl.col(name)

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sparsehawk import _checks, _events, _nodes
-from sparsehawk._checks import shown
-from sparsehawk._hawkes import Hawkes
+from sparsehawk._base import checks
+from sparsehawk._base import events as _events
+from sparsehawk._base import nodes as _nodes
+from sparsehawk._base.checks import shown
 from sparsehawk._inference import goodness, scores
 from sparsehawk._inference.forecasting import Forecast
 from sparsehawk._inference.sample import Sample
-from sparsehawk.kernels import Kernel
+from sparsehawk._models.hawkes.model import Hawkes
+from sparsehawk._network.kernels import Kernel
 from sparsehawk.plot import _axes
 
 _POINTS = 2000
@@ -87,7 +89,7 @@ def kernel(
         else [(c.kernel, c.weight) for c in kernel.couplings][: _axes.MOST_LINES]
     )
     last = (
-        max(_reach(each, log) for each, _ in parts) if end is None else _checks.positive("end", end)
+        max(_reach(each, log) for each, _ in parts) if end is None else checks.positive("end", end)
     )
     lags = (
         np.geomspace(1e-6 * last, last, _POINTS) if log else np.linspace(0, last, _POINTS + 1)[1:]

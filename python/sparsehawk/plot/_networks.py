@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sparsehawk import _checks, _events, _frames
-from sparsehawk._checks import shown
-from sparsehawk._graph import Graph
-from sparsehawk._lineage import lineage
+from sparsehawk._base import checks, frames
+from sparsehawk._base import events as _events
+from sparsehawk._base.checks import shown
+from sparsehawk._network.graph import Graph
+from sparsehawk._run.lineage import lineage
 from sparsehawk.plot import _axes
 
 _MOST_BRANCHES = 50_000
@@ -23,14 +24,14 @@ def cascade(events: Any, *, root: int | None = None, ax: Any = None) -> Any:
     `root` is the id of the background event that began it. Events are placed by time and node, or
     by generation if all are on one node.
     """
-    frame = _frames.as_polars("events", events)
+    frame = frames.as_polars("events", events)
     if "replicate" in frame.columns and (count := frame["replicate"].n_unique()) > 1:
         raise ValueError(f"events must be one record, got {count} replicates. Filter it first")
     frame = lineage(frame)
     roots = frame["root"].drop_nulls()
     if root is None and roots.is_empty():
         raise ValueError("events must hold a background event, got none")
-    root = roots.mode().min() if root is None else _checks.integer("root", root)  # type: ignore[assignment]
+    root = roots.mode().min() if root is None else checks.integer("root", root)  # type: ignore[assignment]
     family = frame.filter(root=root).sort("generation")
     if family.is_empty():
         raise ValueError(f"root must be the id of a background event, got {root}")

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use super::trace::{Fades, Outlook, Trace};
 use crate::hawkes::Setup;
 use crate::kernel::{Curve, Histogram, Shape};
-use crate::memory::prefetch;
 use crate::piecewise::{Step, Steps};
-use crate::random::Stream;
+use crate::support::memory::prefetch;
+use crate::support::random::Stream;
 
 /// An event that has reached the node.
 #[derive(Clone, Copy, Debug)]
@@ -179,12 +179,12 @@ impl<S: Steps> Inputs<S> {
         outlook
     }
 
-    /// Draws an earlier event in proportion to what it adds to the input at `now`, or `None` in
-    /// proportion to `background`.
+    /// Draws an earlier event in proportion to what it adds to the input at `now`, or `None` with
+    /// the share of the intensity that `baseline` would give alone.
     pub fn parent(
         &mut self,
         now: f64,
-        background: f64,
+        baseline: f64,
         setup: &Setup,
         fades: &mut Fades,
         stream: &mut Stream,
@@ -192,6 +192,16 @@ impl<S: Steps> Inputs<S> {
         self.drop_ended(now, setup);
         let traces: f64 =
             self.excitations(now, fades).map(|(trace, scale)| trace.excitation() * scale).sum();
+        let link = setup.model.response.link;
+        let background = if link.is_straight() {
+            baseline.max(0.0)
+        } else {
+            let pulses: f64 = self.pulses.iter().map(|arrival| arrival.pulse(now, setup)).sum();
+            if stream.uniform() >= link.triggered_share(baseline, traces + pulses) {
+                return None;
+            }
+            0.0
+        };
         let others = background + traces;
         let mut rest = match self.pick_pulse(now, others, setup, stream) {
             Some(id) => return Some(id),

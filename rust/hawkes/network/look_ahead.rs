@@ -3,9 +3,9 @@
 //! They aim at about one rejected candidate or renewal of the bound for each time scale of the rise.
 
 use super::trace::Outlook;
-use crate::clock::resolution;
+use crate::engine::OVERFLOW;
 use crate::hawkes::Link;
-use crate::process::OVERFLOW;
+use crate::support::clock::resolution;
 
 #[inline(always)]
 pub(super) fn at_most_overflow(rate: f64) -> f64 {

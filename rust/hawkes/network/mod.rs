@@ -13,16 +13,16 @@ use look_ahead::{at_most_overflow, look_ahead};
 use trace::{Fades, Outlook, decay_point};
 
 use super::{Setup, Spike};
-use crate::error::{Error, Result};
-use crate::events::NO_PARENT;
 use crate::kernel::Shape;
-use crate::memory::{filled, prefetch};
+use crate::loops::process::{Affected, Fired, Process};
 use crate::piecewise::{Candidate, Piece, Steps, pieces, transform};
-use crate::process::{Affected, Fired, Process};
-use crate::random::{Stream, derive};
 use crate::rate::{Position, Segment};
 use crate::scheduler::Due;
-use crate::state::{Reader, Writer};
+use crate::support::error::{Error, Result};
+use crate::support::events::NO_PARENT;
+use crate::support::memory::{filled, prefetch};
+use crate::support::random::{Stream, derive};
+use crate::support::state::{Reader, Writer};
 
 #[derive(Clone, Debug)]
 #[repr(C, align(64))]
@@ -60,6 +60,8 @@ pub(crate) struct Network<S> {
     replayed: Option<usize>,
     /// Inputs that can be delivered before memory is next measured.
     until_measured: usize,
+    /// What it then came to.
+    bytes: usize,
 }
 
 impl<S: Steps> Network<S> {
@@ -91,6 +93,7 @@ impl<S: Steps> Network<S> {
             background: 0.0,
             replayed: (!setup.history.is_empty()).then_some(0),
             until_measured: 0,
+            bytes: model.n_nodes as usize * size_of::<Node<S>>(),
             setup: setup.clone(),
         };
         for (index, drive) in model.drives.iter().enumerate() {
@@ -191,7 +194,9 @@ impl<S: Steps> Network<S> {
                 let what = "keeping the recent inputs of every node".into();
                 return Err(Error::TooLarge { what, bytes: held as f64 });
             }
-            self.until_measured = self.nodes.len().max(1 << 20);
+            self.bytes = held;
+            self.until_measured =
+                (32 * self.nodes.len()).clamp(1 << 12, self.nodes.len().max(1 << 20));
         }
         Ok(())
     }
@@ -200,6 +205,10 @@ impl<S: Steps> Network<S> {
 impl<S: Steps> Process for Network<S> {
     fn n_nodes(&self) -> usize {
         self.nodes.len()
+    }
+
+    fn bytes(&self) -> usize {
+        self.bytes + size_of_val(&*self.drives) + size_of_val(self.changes.as_slice())
     }
 
     fn prepare(&mut self) -> Result<bool> {
@@ -296,6 +305,7 @@ impl<S: Steps> Process for Network<S> {
             input += node.inputs.curves_at(time, &self.setup);
         }
         let intensity = self.setup.model.response.link.apply(input);
+        self.setup.check_dead_time(time, intensity)?;
         // Where the envelope is the intensity, this is the transformation method and needs no draw.
         Ok(intensity >= bound || stream.uniform() * bound < intensity)
     }
@@ -312,9 +322,8 @@ impl<S: Steps> Process for Network<S> {
         let parent = self.setup.ancestry.then(|| {
             let (inputs, mut stream) =
                 (&mut self.nodes[node].inputs, Stream(derive(self.parent_key, id as u64)));
-            let background = self.background.max(0.0);
             inputs
-                .parent(time, background, &self.setup, &mut self.fades, &mut stream)
+                .parent(time, self.background, &self.setup, &mut self.fades, &mut stream)
                 .unwrap_or(NO_PARENT)
         });
         let (mark, gain) = self.setup.model.mark(|| stream.word());

@@ -3,10 +3,10 @@
 use super::inputs::Arrival;
 use super::trace::Trace;
 use super::{Change, Network};
-use crate::error::Result;
 use crate::hawkes::{LAST_FIRED, Spike};
 use crate::piecewise::{Step, Steps};
-use crate::state::{Reader, Table, Writer, damaged, row};
+use crate::support::error::Result;
+use crate::support::state::{Reader, Table, Writer, damaged, row};
 
 const IN_TRANSIT: Table<5> = Table("in_transit", ["time", "node", "id", "gain", "coupling"]);
 const LEVELS: Table<3> = Table("levels", ["node", "height", "pulses"]);

@@ -5,7 +5,7 @@
 //! one candidate at a time, so the events are the same.
 
 use super::{EPOCH, Effect, Sums};
-use crate::threads::{self, for_each};
+use crate::support::threads::{self, for_each};
 
 /// A large graph's targets are sorted into parts of this many, whose sums fit in the cache.
 const PART_BITS: u32 = u16::BITS;

@@ -12,11 +12,11 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::{Coupling, Setup, Spike};
-use crate::error::{Error, Result};
 use crate::graph::Memo;
 use crate::kernel::Shape;
-use crate::memory::filled;
 use crate::piecewise::Step;
+use crate::support::error::{Error, Result};
+use crate::support::memory::filled;
 
 /// The origin of exponential sums moves after this many time constants, long before they overflow.
 const EPOCH: f64 = 250.0;
@@ -127,6 +127,13 @@ impl Sums {
     /// The memory that the log takes.
     pub fn log_bytes(&self) -> usize {
         self.log.capacity() * size_of::<Spike>()
+    }
+
+    /// The memory that the log and the sums take.
+    pub fn bytes(&self) -> usize {
+        let decays: usize = self.decays.iter().map(|decay| size_of_val(&*decay.sums[0])).sum();
+        let by_sign = decays + size_of_val(&*self.pulses[0]);
+        self.log_bytes() + 2 * by_sign + size_of_val(&*self.last_fired)
     }
 
     /// Delivers what has arrived by `now`, or stops after about `budget` synapses.

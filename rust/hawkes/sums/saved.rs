@@ -1,10 +1,10 @@
 //! The state of [`Sums`] in a checkpoint.
 
 use super::{Decay, Sums};
-use crate::error::Result;
 use crate::hawkes::{LAST_FIRED, Spike};
 use crate::piecewise::Step;
-use crate::state::{Reader, Table, Writer, damaged, row};
+use crate::support::error::Result;
+use crate::support::state::{Reader, Table, Writer, damaged, row};
 
 const RECENT: Table<4> = Table("recent", ["time", "node", "id", "gain"]);
 const SUMS_AT: Table<2> = Table("sums_at", ["time", "unsent"]);

@@ -1,0 +1,1 @@
+"""Circuits of integrate-and-fire neurons."""

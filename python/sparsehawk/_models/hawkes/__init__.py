@@ -1,0 +1,1 @@
+"""Hawkes networks, with Poisson processes and ETAS as special cases."""

@@ -1,0 +1,71 @@
+"""Whether observed magnitudes can have come from a model's Gutenberg-Richter law."""
+
+import math
+
+import numpy as np
+
+from sparsehawk._base import caller
+from sparsehawk._base.checks import Floats
+from sparsehawk._network.marks import GutenbergRichter
+
+UNHEARD_OF = 9.9
+"""No earthquake has reached this magnitude, and catalogues write it, or 99.9, for none."""
+
+_STANDARD_ERRORS = 5.0
+"""Magnitudes that do follow the law are this far from its mean in about one fit of a million."""
+
+
+def require_possible(name: str, marks: Floats, law: GutenbergRichter, reference: float) -> None:
+    """Refuses a placeholder, whose productivity would outweigh that of all other events."""
+    if not len(marks) or marks.max() < UNHEARD_OF:
+        return
+    row, middle = int(marks.argmax()), float(np.median(marks))
+    lowest = reference if law.minimum is None else law.minimum
+    scale = 1 / (law.b * math.log(10))
+    if len(marks) >= 10 and middle > lowest:  # then the marks show their own scale
+        scale = max(scale, (middle - lowest) / math.log(2))
+    log_chance = math.log(len(marks)) - (marks[row] - lowest) / scale
+    found = (
+        f"{marks[row]:g} in row {row}, which no earthquake reaches. If it stands for a missing "
+        "magnitude, drop that event or give it one"
+    )
+    if log_chance < math.log(1e-20):
+        raise ValueError(f"the magnitudes of {name} must be possible, got {found}")
+    if log_chance < math.log(1e-3):
+        caller.warn(f"{name} has the magnitude {found}")
+
+
+def warn_of_misfit(marks: Floats, law: GutenbergRichter) -> None:
+    """A fit holds the law as given, and its forecasts of large events rest on it."""
+    values = np.unique(marks)
+    if len(marks) < 10 or len(values) < 3:
+        return
+    rate, step = law.b * math.log(10), float(np.diff(values).min())
+    gap = values[1] - values[0]
+    # Under the law, the least values lie closest together.
+    apart = gap > max(0.5, 2.5 * step) and rate * gap * (marks > values[0]).sum() > 20
+    if law.minimum is None and apart:
+        return caller.warn(
+            f"events has the magnitude {values[0]:g}, far below the next, {values[1]:g}, and the "
+            "fitted model will simulate magnitudes from there. If it stands for a missing "
+            "magnitude, give the model a min_magnitude"
+        )
+    # A rounded magnitude stands for those within half a step of it.
+    lowest = values[0] if law.minimum is None or values[0] - law.minimum < step else law.minimum
+    edge = lowest - step / 2
+    span = math.inf if law.maximum is None else law.maximum - edge
+    if span <= 0:
+        return None
+    expected = 1 / rate - (span / math.expm1(rate * span) if rate * span < 700 else 0)
+    if step * rate < 10:  # rounding to the middle of a step raises the mean
+        expected += step / 2 / math.tanh(rate * step / 2) - 1 / rate
+    excess = float(marks.mean()) - edge
+    allowed = max(_STANDARD_ERRORS / math.sqrt(len(marks)) + 8 / len(marks), 0.05) / rate
+    if abs(excess - expected) > allowed:
+        b = math.log1p(step / (excess - step / 2)) / step / math.log(10)
+        caller.warn(
+            f"the magnitudes of events contradict b={law.b:g}: from {lowest:g} up they give "
+            f"b={b:.2f}. The fit leaves b as it is, and forecasts depend on it. Give the model "
+            "that b, or a min_magnitude from which the catalogue is complete"
+        )
+    return None

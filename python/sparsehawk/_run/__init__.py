@@ -1,0 +1,1 @@
+"""Running a model of any kind: settings, counting, progress, checkpoints and streaming."""

@@ -1,0 +1,27 @@
+"""Distributions of the weights, delays and first potentials of a `Circuit`.
+
+They are the laws of `sparsehawk.marks`. Each takes `low` and `high`, and is then drawn again
+whenever it falls outside them.
+"""
+
+from sparsehawk._network.marks import (
+    Discrete,
+    Distribution,
+    Exponential,
+    Gamma,
+    GutenbergRichter,
+    LogNormal,
+    Normal,
+    Uniform,
+)
+
+__all__ = [
+    "Discrete",
+    "Distribution",
+    "Exponential",
+    "Gamma",
+    "GutenbergRichter",
+    "LogNormal",
+    "Normal",
+    "Uniform",
+]

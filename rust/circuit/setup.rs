@@ -1,0 +1,358 @@
+//! What stays fixed during a run of a circuit, shared by its replicates.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::account::Account;
+use super::grid::Grid;
+use super::inbox::DISCARD;
+use super::layout::{Hiss, Layout};
+use super::membrane::FIRST_MOMENT;
+use super::model::Parts;
+use super::poisson::Emitter;
+use super::{Cell, Circuit, Level, Neuron, Rule, Synapse, Values};
+use crate::rate::Timeline;
+use crate::support::clock::Clock;
+use crate::support::error::{Error, Result};
+use crate::support::nodes::Nodes;
+
+/// Blocks are sized so that there are about this many, within the limits. Fewer blocks mean fewer
+/// chunks being filled at once, and smaller ones fit a faster cache.
+const BLOCKS: u64 = 32;
+const BLOCK_SIZES: (u64, u64) = (1 << 10, 1 << 14);
+
+const MOST_PLACES: u64 = 256;
+
+/// Connections out of one population whose inputs are made at the same time after a spike.
+#[derive(Debug)]
+pub(super) struct Wave {
+    /// None of them arrives sooner.
+    pub delay: f64,
+    pub routes: Vec<Route>,
+}
+
+/// Where the inputs of a connection go.
+#[derive(Debug)]
+pub(super) struct Route {
+    pub connection: usize,
+    pub blocks: Range<usize>,
+    /// The nodes of its target.
+    pub nodes: Range<u64>,
+    pub channel: usize,
+    pub latency: f64,
+}
+
+/// A population that is not of neurons.
+#[derive(Debug)]
+pub(super) enum Source {
+    Poisson {
+        first: u64,
+        emitter: Emitter,
+    },
+    /// Elapsed times in order, with their nodes.
+    Replay(Vec<(f64, u32)>),
+}
+
+/// What the run was asked for.
+#[derive(Debug)]
+pub(super) struct Terms {
+    pub circuit: Circuit,
+    pub clock: Clock,
+    /// The caller's time at the end of the burn-in.
+    pub start: f64,
+    pub ancestry: bool,
+    /// The most threads for one replicate.
+    pub lanes: usize,
+    pub account: Account,
+}
+
+#[derive(Debug)]
+pub(super) struct Setup {
+    pub terms: Arc<Terms>,
+    pub grid: Grid,
+    /// The shortest time constant of a membrane.
+    pub tau: f64,
+    /// The most slices that blocks may advance by before they exchange spikes.
+    pub round: u64,
+    /// The places in the ring of an inbox.
+    pub places: u64,
+    /// The binary logarithm of the size of a block.
+    pub shift: u32,
+    pub blocks: Vec<Layout>,
+    /// The number of lists in an inbox.
+    pub lists: usize,
+    pub waves: Vec<Wave>,
+    /// Those of each population.
+    pub waves_of: Vec<Range<usize>>,
+    pub sources: Vec<Source>,
+    /// Whether any rate is a function of the caller's. A round is then one slice.
+    pub calls_back: bool,
+    _account: Account,
+}
+
+impl Setup {
+    pub fn new(terms: Arc<Terms>, grid: Grid) -> Result<Self> {
+        let (parts, clock) = (terms.circuit.parts.clone(), terms.clock);
+        let round = grid.slices_in_a_delay(&parts).min(64);
+        if round == 0 {
+            return Err(Error::invalid("a slice", "shorter than every delay", grid.length));
+        }
+        let neurons: u64 =
+            parts.neurons().map(|(k, _)| parts.description.populations[k].size).sum();
+        let mut account = terms.account.another();
+        // Refused before it takes long: this is the least that one replicate needs.
+        account.allow(32.0 * neurons as f64, "the neurons")?;
+        account.charge(8.0 * neurons as f64, "the neurons")?;
+        let size = (neurons / BLOCKS).next_power_of_two().clamp(BLOCK_SIZES.0, BLOCK_SIZES.1);
+        let synapses = synapses(&parts);
+        let mut blocks = blocks(&parts, &synapses, size, grid);
+        add_drives(&mut blocks, &parts, clock);
+        add_noises(&mut blocks, &parts, clock);
+        if let Some(probes) = &terms.circuit.probes {
+            for_each_block(&mut blocks, &probes.nodes, |block, members, neurons| {
+                block.probes.extend(neurons.into_iter().zip(members.start as usize..));
+            });
+        }
+        let (waves, waves_of) = waves(&parts, grid, &blocks, &synapses);
+        let slices = (2.0 * spread(&parts) * grid.per_unit).min(MOST_PLACES as f64) as u64;
+        let places = (slices + 4).next_power_of_two().min(MOST_PLACES);
+        let mut lists = DISCARD as usize + 1;
+        for block in &mut blocks {
+            let first = lists;
+            lists += block.channels.len() * (places as usize + 1);
+            let too_many =
+                |_| Error::invalid("the kinds of synapse", "fewer", block.channels.len());
+            block.lists = first as u32..u32::try_from(lists).map_err(too_many)?;
+        }
+        let (sources, shift) = (sources(&parts, clock), size.ilog2());
+        let calls_back = calls_back(&parts);
+        let round = if calls_back { 1 } else { round };
+        Ok(Self {
+            terms,
+            grid,
+            tau: parts.neurons().map(|each| each.1.tau.least()).fold(f64::INFINITY, f64::min),
+            round,
+            places,
+            shift,
+            blocks,
+            lists,
+            waves,
+            waves_of,
+            sources,
+            calls_back,
+            _account: account,
+        })
+    }
+
+    pub fn parts(&self) -> &Parts {
+        &self.terms.circuit.parts
+    }
+
+    /// The first list of a channel of a block.
+    pub fn list(&self, block: &Layout, channel: usize) -> u32 {
+        block.lists.start + channel as u32 * (self.places as u32 + 1)
+    }
+
+    /// The block of a node and its place there, if it is a neuron.
+    pub fn find(&self, node: u64) -> Option<(usize, usize)> {
+        let block = self.blocks.partition_point(|block| block.nodes().end <= node);
+        Some((block, node.checked_sub(self.blocks.get(block)?.first)? as usize))
+    }
+}
+
+/// Whether any rate is a function of the caller's.
+pub(super) fn calls_back(parts: &Parts) -> bool {
+    let sources =
+        parts.description.populations.iter().filter_map(|population| match &population.cell {
+            Cell::Poisson(rate) => Some(rate),
+            _ => None,
+        });
+    let mut rates = sources.chain(parts.description.noises.iter().map(|noise| &noise.rate));
+    rates.any(|rate| matches!(rate, Level::Varying(rate) if rate.is_function()))
+}
+
+/// The distinct synapses on each population. Jumps come first.
+fn synapses(parts: &Parts) -> Vec<Vec<Synapse>> {
+    let mut all = vec![Vec::new(); parts.description.populations.len()];
+    let mut add = |population: usize, synapse| {
+        if !all[population].contains(&synapse) {
+            let place = if synapse == Synapse::Jump { 0 } else { all[population].len() };
+            all[population].insert(place, synapse);
+        }
+    };
+    parts.description.connections.iter().for_each(|each| add(each.target, each.synapse));
+    for noise in &parts.description.noises {
+        let reached =
+            parts.neurons().filter(|(k, _)| !noise.nodes.within(parts.nodes(*k)).is_empty());
+        reached.for_each(|(population, _)| add(population, noise.synapse));
+    }
+    all
+}
+
+/// Blocks of `size`. Neighbouring populations that are alike share them, so that many small
+/// ones cost no more than a large one.
+fn blocks(parts: &Parts, synapses: &[Vec<Synapse>], size: u64, grid: Grid) -> Vec<Layout> {
+    let (populations, mut blocks) = (Vec::from_iter(parts.neurons()), Vec::new());
+    let runs = populations.chunk_by(|&(before, first), &(after, second)| {
+        before + 1 == after && synapses[before] == synapses[after] && are_alike(first, second)
+    });
+    for run in runs {
+        let ((population, neuron), last) = (run[0], run[run.len() - 1].0);
+        let (start, end) = (parts.nodes(population).start, parts.nodes(last).end);
+        let (neuron, synapses) = (Arc::new(neuron.clone()), &synapses[population]);
+        blocks.extend((start..end).step_by(size as usize).map(|first| {
+            let members = (first - start) as usize..(end.min(first + size) - start) as usize;
+            Layout::new(&neuron, members, first, synapses, grid.length)
+        }));
+    }
+    blocks
+}
+
+/// Whether all the neurons of both have the same constants. They may start differently.
+fn are_alike(first: &Neuron, second: &Neuron) -> bool {
+    fn constants(neuron: &Neuron) -> impl Iterator<Item = &Values> {
+        let Neuron {
+            tau,
+            threshold,
+            reset,
+            rest,
+            refractory,
+            softness,
+            rate,
+            adaptation,
+            initial: _,
+        } = neuron;
+        let terms = adaptation.iter().flat_map(|(jump, tau)| [jump, tau]);
+        [tau, threshold, reset, rest, refractory, softness, rate].into_iter().chain(terms)
+    }
+    first.adaptation.len() == second.adaptation.len()
+        && constants(first).zip(constants(second)).all(|(first, second)| first.is_same_as(second))
+}
+
+fn channel(synapses: impl IntoIterator<Item = Synapse>, wanted: Synapse) -> usize {
+    synapses.into_iter().take_while(|&synapse| synapse != wanted).count()
+}
+
+fn timeline(level: &Level, clock: Clock) -> Option<Arc<Timeline>> {
+    match level {
+        Level::Varying(rate) => Some(Arc::new(Timeline::new(rate, clock))),
+        Level::Constant(_) => None,
+    }
+}
+
+/// Calls `add` with each block that holds some of `nodes`, which of them, and their places there.
+fn for_each_block(
+    blocks: &mut [Layout],
+    nodes: &Nodes,
+    mut add: impl FnMut(&mut Layout, Range<u64>, Vec<u16>),
+) {
+    for block in blocks {
+        let members = nodes.within(block.nodes());
+        if !members.is_empty() {
+            let neurons = members.clone().map(|k| (nodes.get(k) - block.first) as u16).collect();
+            add(block, members, neurons);
+        }
+    }
+}
+
+fn add_drives(blocks: &mut [Layout], parts: &Parts, clock: Clock) {
+    for drive in &parts.description.drives {
+        let timeline = timeline(&drive.level, clock);
+        for_each_block(blocks, &drive.nodes, |block, members, neurons| {
+            if let Level::Constant(levels) = &drive.level {
+                for (&neuron, member) in neurons.iter().zip(members) {
+                    block.base[usize::from(neuron)] += levels.get(member as usize);
+                }
+            } else if let Some(timeline) = &timeline {
+                let steps = &mut block.steps;
+                steps.by_neuron.resize(block.members.len(), Vec::new());
+                neurons
+                    .iter()
+                    .for_each(|&k| steps.by_neuron[usize::from(k)].push(steps.drives.len() as u32));
+                steps.drives.push((timeline.clone(), neurons));
+            }
+        });
+    }
+}
+
+fn add_noises(blocks: &mut [Layout], parts: &Parts, clock: Clock) {
+    for (number, noise) in (0..).zip(&parts.description.noises) {
+        let timeline = timeline(&noise.rate, clock);
+        for_each_block(blocks, &noise.nodes, |block, members, neurons| {
+            block.noises.push(Hiss {
+                emitter: Emitter::new(&noise.rate, timeline.as_ref(), members),
+                weight: noise.weight.clone(),
+                channel: channel(block.channels.iter().map(|each| each.synapse), noise.synapse),
+                neurons,
+                number: number << 32 | block.first,
+            });
+        });
+    }
+}
+
+fn waves(
+    parts: &Parts,
+    grid: Grid,
+    blocks: &[Layout],
+    synapses: &[Vec<Synapse>],
+) -> (Vec<Wave>, Vec<Range<usize>>) {
+    let mut by_population: Vec<BTreeMap<u64, Wave>> =
+        synapses.iter().map(|_| BTreeMap::new()).collect();
+    for (connection, each) in parts.description.connections.iter().enumerate() {
+        let delay = parts.shortest[connection];
+        if delay.is_finite() {
+            let wave = by_population[each.source].entry(grid.slice_of(delay));
+            let wave = wave.or_insert(Wave { delay, routes: Vec::new() });
+            wave.delay = wave.delay.min(delay);
+            let nodes = parts.nodes(each.target);
+            wave.routes.push(Route {
+                connection,
+                blocks: blocks.partition_point(|block| block.nodes().end <= nodes.start)
+                    ..blocks.partition_point(|block| block.first < nodes.end),
+                nodes,
+                channel: channel(synapses[each.target].iter().copied(), each.synapse),
+                latency: each.latency,
+            });
+        }
+    }
+    let (mut waves, mut waves_of) = (Vec::new(), Vec::new());
+    for own in by_population {
+        waves_of.push(waves.len()..waves.len() + own.len());
+        waves.extend(own.into_values());
+    }
+    (waves, waves_of)
+}
+
+/// About the longest time from the making of an input to its arrival.
+fn spread(parts: &Parts) -> f64 {
+    let spreads =
+        parts.description.connections.iter().zip(&parts.shortest).map(|(each, shortest)| {
+            let own = if let Rule::Graph(graph) = &each.rule { graph.delays() } else { None };
+            let longest = |delays: &[f64]| delays.iter().copied().fold(0.0, f64::max);
+            longest(&each.delay.examples()) + own.map_or(0.0, longest) + each.latency - shortest
+        });
+    spreads.fold(0.0, f64::max)
+}
+
+fn sources(parts: &Parts, clock: Clock) -> Vec<Source> {
+    let (mut sources, mut replayed) = (Vec::new(), Vec::new());
+    for (population, &first) in parts.description.populations.iter().zip(&parts.firsts) {
+        match &population.cell {
+            Cell::Poisson(rate) => {
+                let emitter =
+                    Emitter::new(rate, timeline(rate, clock).as_ref(), 0..population.size);
+                sources.push(Source::Poisson { first, emitter });
+            }
+            Cell::Replay(events) => {
+                let within = events.iter().filter(|event| event.0 >= clock.origin);
+                let elapsed = |time| clock.elapsed(time).max(FIRST_MOMENT);
+                replayed.extend(within.map(|&(time, node)| (elapsed(time), first as u32 + node)));
+            }
+            Cell::Neuron(_) => {}
+        }
+    }
+    replayed.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sources.push(Source::Replay(replayed));
+    sources
+}

@@ -1,0 +1,292 @@
+//! The competing-hazards method (Aigner), for linear models.
+//!
+//! Every event starts a timer for each coupling, whose hazard is all that the event adds to its
+//! children's intensities. The first timer to ring is the parent of the next event. A timer that
+//! has not rung has the right conditional law already, so only the one that rang is drawn again:
+//! an event costs O(log n) and no offspring is drawn ahead, however heavy the tail.
+//!
+//! Exponential timers are min-stable (Dassios and Zhao). Given how many rings are to come, the
+//! next is exponential and equally likely to be any of them, so one clock serves a whole [`Pool`].
+
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+
+use super::background::{Background, Immigrants};
+use crate::engine::{Engine, Goal, Pacer, Work, out_of_memory};
+use crate::hawkes::{Coupling, Setup, Spike};
+use crate::kernel::Shape;
+use crate::scheduler::Due;
+use crate::support::error::Result;
+use crate::support::events::{Events, NO_PARENT};
+use crate::support::random::{Stream, derive};
+use crate::support::state::{Cell, Reader, Table, Writer, damaged, row};
+
+const STREAM: Table<1> = Table("stream", ["key"]);
+const TIMERS: Table<7> =
+    Table("timers", ["rings", "coupling", "time", "node", "id", "weight", "mass"]);
+const CLOCKS: Table<2> = Table("clocks", ["coupling", "rings"]);
+const POOLED: Table<3> = Table("pooled", ["coupling", "node", "id"]);
+
+/// An event with more offspring than this keeps a timer of its own, which takes less memory.
+const POOLED_UP_TO: f64 = 16.0;
+
+#[derive(Clone, Copy)]
+struct Timer {
+    coupling: usize,
+    /// The event that started it.
+    time: f64,
+    node: u64,
+    id: i64,
+    /// The hazard is this multiple of the kernel.
+    weight: f64,
+    /// The mass of the kernel that lies before the ring.
+    mass: f64,
+}
+
+/// The rings still to come through an exponential kernel with no delay.
+#[derive(Clone)]
+struct Pool {
+    rate: f64,
+    /// The node and the id of the event behind each.
+    parents: Vec<(u64, i64)>,
+    rings: f64,
+}
+
+enum Source {
+    Background,
+    Timer,
+    Pool(usize),
+}
+
+pub(super) struct Hazards {
+    setup: Arc<Setup>,
+    immigrants: Immigrants,
+    stream: Stream,
+    timers: BinaryHeap<Due<Timer>>,
+    /// One for each coupling. That of any other kernel has rate 0, and stays empty.
+    pools: Vec<Pool>,
+    next_id: i64,
+    /// The events of the history that have started their timers.
+    replayed: usize,
+    now: f64,
+    work: Work,
+}
+
+impl Hazards {
+    pub fn new(setup: Arc<Setup>, background: Arc<Background>, key: u64) -> Self {
+        let pool = |Coupling { kernel, .. }: &Coupling| {
+            let rate = match *kernel.shape() {
+                Shape::Exponential { rate } if kernel.delay() == 0.0 => rate,
+                _ => 0.0,
+            };
+            Pool { rate, parents: Vec::new(), rings: f64::INFINITY }
+        };
+        Self {
+            immigrants: Immigrants::new(background, derive(key, 0)),
+            stream: Stream(derive(key, 4)),
+            timers: BinaryHeap::new(),
+            pools: setup.model.couplings.iter().map(pool).collect(),
+            next_id: setup.first_id(),
+            replayed: 0,
+            now: 0.0,
+            work: Work::default(),
+            setup,
+        }
+    }
+
+    /// Starts the timers of `spike`, which have not rung by now.
+    #[inline(always)]
+    fn start(&mut self, spike: Spike, goal: Goal) {
+        for coupling in 0..self.pools.len() {
+            let Coupling { graph, kernel, weight, .. } = &self.setup.model.couplings[coupling];
+            // Under the linear link, a weight has the sign of every edge that is not 0.
+            let weight = weight.abs() * graph.strength(spike.node) * spike.gain;
+            let mass = if spike.time < self.now { kernel.cdf(self.now - spike.time) } else { 0.0 };
+            let pool = &mut self.pools[coupling];
+            if pool.rate > 0.0 && weight <= POOLED_UP_TO {
+                let (before, mut left) = (pool.parents.len(), weight * (1.0 - mass));
+                while {
+                    left -= self.stream.exponential();
+                    left > 0.0
+                } {
+                    pool.parents.push((spike.node, spike.id));
+                }
+                if pool.parents.len() > before {
+                    pool.wind(self.now, &mut self.stream);
+                }
+            } else if weight > 0.0 {
+                let Spike { time, node, id, .. } = spike;
+                self.wind(Timer { coupling, time, node, id, weight, mass }, goal);
+            }
+        }
+    }
+
+    /// Draws the next ring of `timer`, where its cumulative hazard has grown by an exponential.
+    #[inline]
+    fn wind(&mut self, mut timer: Timer, goal: Goal) {
+        let kernel = &self.setup.model.couplings[timer.coupling].kernel;
+        timer.mass += self.stream.exponential() / timer.weight;
+        if timer.mass < kernel.mass() {
+            let rings = (timer.time + kernel.quantile(timer.mass)).max(timer.time.next_up());
+            let rings = rings.max(self.now).max(0f64.next_up());
+            if rings <= goal.end.min(f64::MAX) {
+                self.timers.push(timer.due(rings));
+            }
+            self.work.updates += 1;
+        }
+    }
+
+    /// The earliest of the hazards.
+    #[inline(always)]
+    fn first(&self) -> (f64, Source) {
+        let mut first =
+            (self.immigrants.peek().map_or(f64::INFINITY, |next| next.time), Source::Background);
+        if let Some(due) = self.timers.peek().filter(|due| due.time < first.0) {
+            first = (due.time, Source::Timer);
+        }
+        for (coupling, pool) in self.pools.iter().enumerate() {
+            if pool.rings < first.0 {
+                first = (pool.rings, Source::Pool(coupling));
+            }
+        }
+        first
+    }
+
+    /// Lets a hazard ring now, and gives the node and the parent of its event.
+    #[inline(always)]
+    fn ring(&mut self, source: Source, goal: Goal) -> Option<(u64, i64)> {
+        let (coupling, node, id) = match source {
+            Source::Background => return Some((self.immigrants.pop()?.node, NO_PARENT)),
+            Source::Timer => {
+                let timer = self.timers.pop()?.item;
+                self.wind(timer, goal);
+                (timer.coupling, timer.node, timer.id)
+            }
+            Source::Pool(coupling) => {
+                let pool = &mut self.pools[coupling];
+                let ringing = self.stream.below(pool.parents.len() as u64);
+                let (node, id) = pool.parents.swap_remove(ringing as usize);
+                pool.wind(self.now, &mut self.stream);
+                (coupling, node, id)
+            }
+        };
+        let graph = &self.setup.model.couplings[coupling].graph;
+        Some((graph.pick_child(node, &mut self.stream)?.0, id))
+    }
+
+    fn check_memory(&self) -> Result<()> {
+        // Growing a list holds it twice.
+        if 2.0 * self.bytes() as f64 > self.setup.memory {
+            return Err(out_of_memory(self.setup.clock.time(self.now)));
+        }
+        Ok(())
+    }
+}
+
+impl Timer {
+    fn due(self, rings: f64) -> Due<Self> {
+        Due { time: rings, tie: derive(self.id as u64, self.coupling as u64), item: self }
+    }
+}
+
+impl Pool {
+    #[inline(always)]
+    fn wind(&mut self, now: f64, stream: &mut Stream) {
+        let rings = now + stream.exponential() / (self.rate * self.parents.len() as f64);
+        self.rings = if rings > now { rings } else { now.next_up() };
+    }
+}
+
+impl Engine for Hazards {
+    fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64> {
+        self.check_memory()?;
+        let mut pacer = Pacer::new(goal, events, 1024);
+        while pacer.allows(events) {
+            if let Some(&spike) = self.setup.history.get(self.replayed) {
+                self.start(spike, goal);
+                self.replayed += 1;
+                continue;
+            }
+            let (time, source) = self.first();
+            if time > self.immigrants.drawn.min(goal.until) {
+                if self.immigrants.drawn >= goal.until {
+                    return Ok(goal.until);
+                }
+                self.immigrants.draw(goal, self.setup.clock)?;
+                continue;
+            }
+            self.now = time;
+            let Some((node, parent)) = self.ring(source, goal) else { continue };
+            let (mark, gain) = self.setup.model.mark(|| self.stream.word());
+            events.push(
+                self.next_id,
+                time,
+                node as usize,
+                self.setup.ancestry.then_some(parent),
+                mark,
+            );
+            self.start(Spike { time, node, id: self.next_id, gain }, goal);
+            self.next_id += 1;
+            self.work.candidates += 1;
+        }
+        Ok(self.complete())
+    }
+
+    fn complete(&self) -> f64 {
+        self.now.next_down()
+    }
+
+    fn bytes(&self) -> usize {
+        let pooled: usize = self.pools.iter().map(|pool| size_of_val(&*pool.parents)).sum();
+        pooled + size_of_val(self.timers.as_slice())
+    }
+
+    fn work(&self) -> Work {
+        self.work
+    }
+
+    fn next_id(&self) -> i64 {
+        self.next_id
+    }
+
+    fn save(&self, writer: &mut Writer) {
+        writer.put(&STREAM, [row![self.stream.0]]);
+        let timers = self.timers.iter().map(|&Due { time: rings, item: t, .. }| {
+            row![rings, t.coupling, t.time, t.node, t.id, t.weight, t.mass]
+        });
+        writer.put(&TIMERS, timers);
+        for (coupling, pool) in self.pools.iter().enumerate().filter(|p| !p.1.parents.is_empty()) {
+            writer.put(&CLOCKS, [row![coupling, pool.rings]]);
+            writer.put(&POOLED, pool.parents.iter().map(|&(node, id)| row![coupling, node, id]));
+        }
+    }
+
+    fn load(&mut self, reader: &mut Reader, now: f64, next_id: i64) -> Result<()> {
+        (self.now, self.immigrants.drawn, self.next_id) = (now, now, next_id);
+        self.stream = Stream(reader.only(&STREAM)?[0].unsigned()?);
+        let model = &self.setup.model;
+        let source = |coupling: Cell, node: Cell| {
+            let coupling = coupling.index(model.couplings.len())?;
+            let node = node.index(model.n_nodes as usize)? as u64;
+            match model.couplings[coupling].graph.strength(node) > 0.0 {
+                true => Ok((coupling, node)),
+                false => Err(damaged(format_args!("a timer of node {node}"))),
+            }
+        };
+        for [rings, coupling, time, node, id, weight, mass] in reader.rows(&TIMERS)? {
+            let ((coupling, node), id) = (source(coupling, node)?, id.integer()?);
+            let (time, weight, mass) = (time.float()?, weight.float()?, mass.float()?);
+            let timer = Timer { coupling, time, node, id, weight, mass };
+            self.timers.push(timer.due(rings.time_from(now)?));
+        }
+        for [coupling, node, id] in reader.rows(&POOLED)? {
+            let (coupling, node) = source(coupling, node)?;
+            self.pools[coupling].parents.push((node, id.integer()?));
+        }
+        for [coupling, rings] in reader.rows(&CLOCKS)? {
+            let pool = &mut self.pools[coupling.index(model.couplings.len())?];
+            pool.rings = if pool.parents.is_empty() { pool.rings } else { rings.time_from(now)? };
+        }
+        Ok(())
+    }
+}

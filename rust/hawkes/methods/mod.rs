@@ -1,0 +1,156 @@
+//! The methods of Hawkes networks: which can run a model, and the engine of each.
+
+mod background;
+mod branching;
+mod hazards;
+mod unborn;
+
+use std::sync::Arc;
+
+use self::background::Background;
+use self::branching::{Linear, Thinned};
+use self::hazards::Hazards;
+use crate::engine::{Engine, Pace};
+use crate::engine::{Method, Options, QueueKind, Shard, Subject};
+use crate::hawkes::{Hawkes, Network, Setup, Spike};
+use crate::loops::full_scan::FullScan;
+use crate::loops::local_graph::LocalGraph;
+use crate::loops::queue::{Ordered, Tournament};
+use crate::loops::sampler::Sampler;
+use crate::piecewise::{SortedSteps, Step, Steps};
+use crate::scheduler::Scheduler;
+use crate::support::clock::Clock;
+use crate::support::error::{Error, Must, Result, check_length, show};
+use crate::support::random::derive;
+
+pub(crate) fn subject(model: Hawkes, options: &mut Options, clock: Clock) -> Result<Subject> {
+    let (method, shard, linear) = (options.method, options.shard, model.is_linear());
+    check_method(method, &model)?;
+    let history = read_history(options, &model, clock)?;
+    options.history = Default::default();
+    let memory = options.memory / options.replicates.min(options.threads) as f64;
+    let setup = Arc::new(Setup::new(model, clock, history, options.ancestry, memory));
+    let families = method == Method::Branching && linear;
+    if shard.index >= shard.count
+        || shard != Shard::WHOLE && !(families && setup.history.is_empty())
+    {
+        let expected = "part of a branching run of a linear model with no history";
+        return Err(Error::invalid("shard", expected, format_args!("{shard:?}")));
+    }
+    if setup.timelines.iter().any(|timeline| timeline.is_function()) {
+        // The caller's function stays on the caller's thread.
+        options.threads = 1;
+    } else if method != Method::Branching {
+        // The other methods are sequential, so only replicates can share threads.
+        options.threads = options.threads.min(options.replicates);
+    }
+    let background = match (method, setup.model.floor()) {
+        (Method::Branching | Method::Hazards, Some(floor)) => {
+            Some(Arc::new(Background::new(&setup, floor, shard)?))
+        }
+        _ => None,
+    };
+    let lanes = options.threads.div_ceil(options.replicates);
+    Ok(Subject {
+        n_nodes: setup.model.n_nodes,
+        marked: setup.model.marks.is_some(),
+        pace: match setup.model.response.refractory {
+            _ if linear => Pace::Linear,
+            0.0 => Pace::Unbounded,
+            _ => Pace::Refractory,
+        },
+        suspicious_rate: if linear { f64::INFINITY } else { setup.model.suspicious_rate() },
+        factory: Box::new(move |key| engine(method, setup.clone(), background.clone(), lanes, key)),
+    })
+}
+
+fn engine(
+    method: Method,
+    setup: Arc<Setup>,
+    background: Option<Arc<Background>>,
+    lanes: usize,
+    key: u64,
+) -> Result<Box<dyn Engine>> {
+    Ok(match (method, background) {
+        (Method::Hazards, Some(background)) => Box::new(Hazards::new(setup, background, key)),
+        (_, Some(background)) if setup.model.is_linear() => {
+            Box::new(Linear::new(setup, background, key, lanes)?)
+        }
+        (_, Some(background)) => Box::new(Thinned::new(setup, background, key)?),
+        (Method::LocalGraph(QueueKind::Arrays), _) => {
+            Box::new(LocalGraph::<_, Tournament>::new(sampler::<SortedSteps>(setup, key, true)?))
+        }
+        (Method::LocalGraph(QueueKind::BTree), _) => {
+            Box::new(LocalGraph::<_, Ordered>::new(sampler::<Scheduler<Step>>(setup, key, true)?))
+        }
+        _ => Box::new(FullScan::new(sampler::<Scheduler<Step>>(setup, key, false)?)),
+    })
+}
+
+fn sampler<S: Steps>(setup: Arc<Setup>, key: u64, additions: bool) -> Result<Sampler<Network<S>>> {
+    let (clock, first_id) = (setup.clock, setup.first_id());
+    Ok(Sampler::new(
+        Network::new(setup, derive(key, 2), additions)?,
+        derive(key, 3),
+        clock,
+        first_id,
+    ))
+}
+
+/// Says why `method` cannot run `model`, and which can.
+fn check_method(method: Method, model: &Hawkes) -> Result<()> {
+    let endless = model.couplings.iter().any(|c| c.peak > 0.0 && c.kernel.mass().is_infinite());
+    let expected = match method {
+        Method::Branching if model.floor().is_none() => {
+            "\"local-graph\" or \"full-scan\" for the exponential link, whose unbounded slope \
+             leaves branching nothing to draw candidates from"
+        }
+        Method::Branching if endless => {
+            "\"hazards\", \"local-graph\" or \"full-scan\" for a run with no end in which events \
+             have infinitely many offspring (p <= 1), as branching draws them all at once"
+        }
+        Method::Hazards if !model.is_linear() => {
+            "\"auto\", \"local-graph\" or \"full-scan\" for a model with a link, a refractory time \
+             or a reset, whose intensity is not a sum of hazards"
+        }
+        Method::Branching | Method::Hazards | Method::FullScan | Method::LocalGraph(_) => {
+            return Ok(());
+        }
+        _ => {
+            "\"auto\", \"branching\", \"hazards\", \"local-graph\" or \"full-scan\" for a Hawkes \
+              model, as the others are for jump processes"
+        }
+    };
+    Err(Error::invalid("method", expected, format_args!("{:?}", method.name())))
+}
+
+fn read_history(options: &Options, model: &Hawkes, clock: Clock) -> Result<Vec<Spike>> {
+    let (history, n_nodes) = (&options.history, model.n_nodes);
+    let gains = model.gains("history", &history.mark, history.len())?;
+    check_length("the times of history", history.time.len(), history.len())?;
+    check_length("the nodes of history", history.node.len(), history.len())?;
+    if !history.is_empty() && options.burn_in > 0.0 {
+        return Err(Error::invalid("burn_in", "0 when there is a history", show(options.burn_in)));
+    }
+    let mut spikes: Vec<Spike> = Vec::with_capacity(history.len());
+    for ((&id, &time), &node) in history.id.iter().zip(&history.time).zip(&history.node) {
+        if Must::Finite.check("a time in history", time)? > options.start {
+            let expected = format_args!("at or before start={}", show(options.start));
+            return Err(Error::invalid("a time in history", expected, show(time)));
+        }
+        if node as u64 >= n_nodes {
+            return Err(Error::invalid(
+                "a node in history",
+                format_args!("from 0 to {}", n_nodes - 1),
+                node,
+            ));
+        }
+        if id.unsigned_abs() > 1 << 62 {
+            return Err(Error::invalid("an id in history", "within 2^62 of 0", id));
+        }
+        let gain = gains.as_ref().map_or(1.0, |gains| gains[spikes.len()]);
+        spikes.push(Spike { time: clock.elapsed(time), node: node as u64, id, gain });
+    }
+    spikes.sort_by(|a, b| a.time.total_cmp(&b.time).then(a.id.cmp(&b.id)));
+    Ok(spikes)
+}
