@@ -4,10 +4,13 @@ import multiprocessing
 import re
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+Row = tuple[str, str, str, str]
+"""A line of the table of results."""
 
 Job = Callable[[], int]
 """Simulates, and returns the number of events."""
@@ -44,11 +47,27 @@ def side_by_side(rounds: int, *contenders: Contender, warm: bool = True) -> list
 
 def alone(contender: Contender) -> tuple[Result, float]:
     """One job in a new process, and that process's peak resident bytes. Needs Linux."""
+    return apart(_measure, contender)
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Calls `function` in a new process, so that the peak of memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, contender).result()
+        return pool.submit(function, *arguments).result()
+
+
+def peak_bytes() -> float:
+    """The most resident memory that this process has had. Needs Linux."""
+    return 1024.0 * int(re.findall(r"VmHWM:\s+(\d+) kB", Path("/proc/self/status").read_text())[0])
+
+
+def print_table(rows: Iterable[Row]) -> None:
+    """In Markdown, each row as soon as it is measured."""
+    print("| Workload | Per event | Beside | Result |\n|---|---|---|---|")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
 
 
 def _measure(contender: Contender) -> tuple[Result, float]:
     [result] = side_by_side(1, contender, warm=False)
-    peak = re.findall(r"VmHWM:\s+(\d+) kB", Path("/proc/self/status").read_text())[0]
-    return result, 1024.0 * int(peak)
+    return result, peak_bytes()

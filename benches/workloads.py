@@ -1,17 +1,22 @@
-"""Prints the table of docs/performance.md. Usage: workloads.py [WORKLOAD ...]"""
+"""Prints the table of docs/performance.md. Usage: workloads.py [WORKLOAD ...]
 
+It leaves out NEST's microcircuit, which needs 15 GB: `circuits.py microcircuit` runs that.
+"""
+
+import runpy
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import circuits
 import models
+import numpy as np
 import peers
 import sparsehawk as sh
 from networks import NETWORKS, Network
-from timing import Contender, Job, Result, alone, side_by_side
-
-Row = tuple[str, str, str, str, str]
+from timing import Contender, Job, Result, Row, alone, print_table, side_by_side
 
 
 def simulating(build: Callable[[], sh.Hawkes], end: float, **options: Any) -> Contender:
@@ -33,33 +38,33 @@ def per_event(result: Result) -> str:
     return f"{nanoseconds:.0f} ns" if nanoseconds < 1000 else f"{nanoseconds / 1000:.3g} µs"
 
 
-def slower(name: str, ours: Result, what: str, other: Result, target: str = "") -> Row:
+def slower(name: str, ours: Result, what: str, other: Result) -> Row:
     ratio = f"{ours.seconds_per_event / other.seconds_per_event:.1f}x its time"
-    return name, per_event(ours), f"{what}, {per_event(other)}", ratio, target
+    return name, per_event(ours), f"{what}, {per_event(other)}", ratio
 
 
-def faster(name: str, ours: Result, what: str, other: Result, target: str = "") -> Row:
+def faster(name: str, ours: Result, what: str, other: Result) -> Row:
     if abs(ours.events / other.events - 1) > 0.05:
         raise RuntimeError(f"{name}: {ours.events:.0f} events, but {other.events:.0f} from {what}")
     if ours.seconds_per_event > other.seconds_per_event:
-        return slower(name, ours, what, other, target)
+        return slower(name, ours, what, other)
     ratio = f"{float(f'{other.seconds_per_event / ours.seconds_per_event:.3g}'):g}x faster"
-    return name, per_event(ours), f"{what}, {per_event(other)}", ratio, target
+    return name, per_event(ours), f"{what}, {per_event(other)}", ratio
 
 
-def memory(name: str, contender: Contender, target: str, bytes_per_event: int = 0) -> Row:
+def memory(name: str, contender: Contender, bytes_per_event: int = 0) -> Row:
     result, peak = alone(contender)
     megabytes = (peak - bytes_per_event * result.events) / 1e6
     size = f"{megabytes:,.0f} MB" + (" beyond the result" if bytes_per_event else "")
-    return f"{name}, memory", per_event(result), f"{result.events:.2e} events", size, target
+    return f"{name}, memory", per_event(result), f"{result.events:.2e} events", size
 
 
 def million() -> Iterator[Row]:
     both, one = (simulating(models.million, 10, threads=threads) for threads in (None, 1))
     floor, ours, single = side_by_side(7, peers.floor, both, one)
-    yield slower("million", ours, "floor", floor, "at most 1.5x")
-    yield faster("million", ours, "one thread", single, "at least 1.6x")
-    yield memory("million", both, "at most 200 MB", bytes_per_event=32)
+    yield slower("million", ours, "floor", floor)
+    yield faster("million", ours, "one thread", single)
+    yield memory("million", both, bytes_per_event=32)
 
 
 def paper() -> Iterator[Row]:
@@ -67,7 +72,7 @@ def paper() -> Iterator[Row]:
         simulating(models.paper, 10, method="local-graph", queue=q) for q in ("auto", "btree")
     )
     floor, *ours = side_by_side(7, peers.floor, local, btree, simulating(models.paper, 10))
-    yield slower("paper, local graph", ours[0], "floor", floor, "at most 20x")
+    yield slower("paper, local graph", ours[0], "floor", floor)
     yield slower('paper, `queue="btree"`', ours[1], "floor", floor)
     yield slower("paper", ours[2], "floor", floor)
 
@@ -84,14 +89,14 @@ def compound() -> Iterator[Row]:
         15, peers.tick_compound, peers.hawkes_rs_compound, *contenders
     )
     ours, local = (result._replace(events=result.events / 20) for result in (ours, local))
-    yield faster("compound", ours, "tick", tick, "at least 1,000x")
+    yield faster("compound", ours, "tick", tick)
     yield faster("compound", ours, "hawkes-rs", rust)
-    yield faster("compound, local graph", local, "tick", tick, "at least 100x")
+    yield faster("compound, local graph", local, "tick", tick)
 
 
 def single() -> Iterator[Row]:
     rust, ours = side_by_side(15, peers.hawkes_rs_single, simulating(models.single, 250_000))
-    yield faster("single", ours, "hawkes-rs", rust, "at least 2x")
+    yield faster("single", ours, "hawkes-rs", rust)
 
 
 def fitting(build: Callable[[], sh.Hawkes], guess: sh.Hawkes, end: float, seed: int) -> Job:
@@ -104,7 +109,7 @@ def fit() -> Iterator[Row]:
     contender = partial(fitting, models.single, guess, 250_000)
     contender(0)()
     rust, ours = side_by_side(5, peers.hawkes_rs_fit, contender, warm=False)
-    yield faster("fit", ours, "hawkes-rs", rust, "at least 10x")
+    yield faster("fit", ours, "hawkes-rs", rust)
 
 
 def etas() -> Iterator[Row]:
@@ -112,7 +117,7 @@ def etas() -> Iterator[Row]:
     for end in (13_000, 130_000):
         [ours] = side_by_side(3, partial(fitting, models.etas, guess, end), warm=False)
         seconds = f"{ours.seconds_per_event * ours.events:.1f} s"
-        yield "ETAS fit", per_event(ours), f"{ours.events:.2e} events", seconds, "seconds at 10^4"
+        yield "ETAS fit", per_event(ours), f"{ours.events:.2e} events", seconds
 
 
 def scoring(n: int, seed: int) -> Job:
@@ -128,9 +133,7 @@ def scoring(n: int, seed: int) -> Job:
 
 def likelihood() -> Iterator[Row]:
     for power in (5, 6):
-        yield memory(
-            f"likelihood, 10^{power} nodes of degree 100", partial(scoring, 10**power), "linear"
-        )
+        yield memory(f"likelihood, 10^{power} nodes of degree 100", partial(scoring, 10**power))
 
 
 def reacting(network: Network, method: str, seed: int) -> Job:
@@ -150,21 +153,37 @@ def per_run(result: Result) -> str:
 
 
 def reactions() -> Iterator[Row]:
-    targets = {"diffusion": "at least 30x", "multi-state": "at least 2x", "gene II": "at least 2x"}
-    for name, target in targets.items():
+    for name in ("diffusion", "multi-state", "gene II"):
         contenders = (
             partial(peers.rebop_runs, NETWORKS[name]),
             partial(reacting, NETWORKS[name], "auto"),
         )
         rebop, ours = side_by_side(1 if name == "diffusion" else 7, *contenders, warm=False)
-        row = faster(name, ours, "rebop", rebop, target)
-        yield name, f"{per_run(ours)} a run", f"rebop, {per_run(rebop)}", *row[3:]
+        row = faster(name, ours, "rebop", rebop)
+        yield name, f"{per_run(ours)} a run", f"rebop, {per_run(rebop)}", row[3]
+
+
+def releasing(method: str, seed: int) -> Job:
+    """One run of the synapse, which keeps the state after each jump and every 0.1 ms."""
+    example = Path(__file__).parents[1] / "examples" / "synapse.py"
+    process = runpy.run_path(str(example))["synapse"]()
+    jumps = sh.simulate(process, 1000, seed=seed, method=method)["time"]
+    times = np.r_[np.linspace(0, 1000, 10_001), jumps]
+    return lambda: len(sh.trajectory(process, times, seed=seed, method=method)) and len(jumps)
+
+
+def synapse() -> Iterator[Row]:
+    methods = ("local-graph", "chv", "inverse")
+    results = side_by_side(7, *(partial(releasing, method) for method in methods), warm=False)
+    for method, result in zip(methods, results, strict=True):
+        seconds = f"{result.seconds_per_event * result.events:.2g} s a run"
+        yield f'synapse, `"{method}"`', per_event(result), f"{result.events:,.0f} jumps", seconds
 
 
 def balanced() -> Iterator[Row]:
     contender = simulating(partial(models.balanced, 10**4), 1)
     nest, ours = side_by_side(3, peers.nest_balanced, contender, warm=False)
-    yield faster("balanced", ours, "NEST", nest, "at least 30x")
+    yield faster("balanced", ours, "NEST", nest)
 
 
 def balanced_million() -> Iterator[Row]:
@@ -174,20 +193,24 @@ def balanced_million() -> Iterator[Row]:
         simulating(partial(models.balanced, 10**4), 1),
         simulating(partial(models.balanced, 10**6), 0.2),
     )
-    yield slower("balanced at 10^6 neurons", large, "at 10^4", small, "at most 4x")
-    yield memory("balanced at 10^6 neurons", contender, "under 1,000 MB")
+    yield slower("balanced at 10^6 neurons", large, "at 10^4", small)
+    yield memory("balanced at 10^6 neurons", contender)
 
 
 def rat() -> Iterator[Row]:
     contender = partial(counting, models.rat, 1)
     floor, reference, ours = side_by_side(3, peers.floor, simulating(models.million, 10), contender)
-    yield slower("rat, counted", ours, "floor", floor, "at most 2x")
-    yield slower("rat, counted", ours, "million", reference, "at most 2x")
-    yield memory("rat", contender, "under 400 MB")
+    yield slower("rat, counted", ours, "floor", floor)
+    yield slower("rat, counted", ours, "million", reference)
+    yield memory("rat", contender)
 
 
 def human() -> Iterator[Row]:
-    yield memory("human, counted", partial(counting, models.human, 0.01), "under 4,000 MB")
+    yield memory("human, counted", partial(counting, models.human, 0.01))
+
+
+def microcircuit() -> Iterator[Row]:
+    return circuits.microcircuit(with_nest=False)
 
 
 WORKLOADS = {
@@ -205,13 +228,14 @@ WORKLOADS = {
         etas,
         likelihood,
         reactions,
+        synapse,
+        circuits.brunel,
+        circuits.projections,
+        microcircuit,
     )
 }
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(WORKLOADS):
         sys.exit(f"the workloads are {', '.join(WORKLOADS)}; got {', '.join(unknown)}")
-    print("| Workload | Per event | Beside | Result | Target |\n|---|---|---|---|---|")
-    for workload in sys.argv[1:] or WORKLOADS:
-        for row in WORKLOADS[workload]():
-            print(f"| {' | '.join(row)} |", flush=True)
+    print_table(row for name in sys.argv[1:] or WORKLOADS for row in WORKLOADS[name]())

@@ -1,4 +1,4 @@
-"""Spikes on a wiring diagram, beside the rates that theory gives. Usage: connectome.py EDGE_LIST"""
+"""A wiring diagram as a Hawkes model, and as a circuit. Usage: connectome.py EDGE_LIST"""
 
 import sys
 
@@ -19,3 +19,11 @@ rates = spikes.group_by("node", "label").agg(
 rates = rates.with_columns(theory=model.stationary_rates()[rates["node"]])
 print(f"{graph.n_nodes} neurons, {graph.n_edges} connections, {len(spikes):,} spikes")
 print(rates.sort("theory", descending=True).select("label", "theory", "simulated", "triggered")[:8])
+
+# The same wiring between integrate-and-fire neurons, at 0.1 mV for each synapse.
+cell = sh.Neuron(tau=0.02, threshold=20.0, reset=0.0, refractory=0.002)
+circuit = sh.Circuit(seed=1).add("neurons", graph.n_nodes, cell).noise(800, 1.0)
+circuit = circuit.connect("neurons", "neurons", graph=graph, weight=0.1, delay=0.001)
+
+rates = sh.simulate(circuit, 2.0, seed=1).group_by("label").agg(as_a_circuit=pl.len() / 2.0)
+print(rates.sort("as_a_circuit", "label", descending=True)[:8])
