@@ -5,24 +5,32 @@ validation:
   anchors: warn
 
 nav:
-  - First steps: index.md
-  - Models: models.md
-  - Graphs: graphs.md
-  - Simulating: simulating.md
-  - Choosing a method: methods.md
-  - Large runs: large-runs.md
-  - Neuroscience: neuroscience.md
-  - Fitting and forecasting: fitting.md
-  - Jump processes: jumps.md
-  - Reading files: reading.md
-  - Saved formats: files.md
-  - Command line: command-line.md
-  - Plots and gallery: gallery.md
-  - Other tools: other-tools.md
-  - Performance: performance.md
-  - Validation: validation.md
-  - API reference: api.md
-  - Architecture: architecture.md
+  - Tutorials:
+      - First steps: index.md
+      - Neuroscience: neuroscience.md
+      - Earthquakes: earthquakes.md
+      - Gallery: gallery.md
+  - How-to guides:
+      - Models: models.md
+      - Circuits: circuits.md
+      - Graphs: graphs.md
+      - Simulating: simulating.md
+      - Choosing a method: methods.md
+      - Large runs: large-runs.md
+      - Fitting and forecasting: fitting.md
+      - Jump processes: jumps.md
+      - Reading files: reading.md
+      - Command line: command-line.md
+      - Other tools: other-tools.md
+  - Reference:
+      - Kernels: kernels.md
+      - Plots: plots.md
+      - Saved formats: files.md
+      - API reference: api.md
+  - Background:
+      - Performance: performance.md
+      - Validation: validation.md
+      - Architecture: architecture.md
 
 plugins:
   - search
