@@ -1,9 +1,9 @@
 //! What stays fixed during a run of a Hawkes network, shared by its replicates.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use super::Hawkes;
 use super::drives::DriveIndex;
+use super::{Coupling, Hawkes};
 use crate::graph::Memo;
 use crate::kernel::Shape;
 use crate::rate::Timeline;
@@ -51,8 +51,12 @@ pub(crate) struct Setup {
     pub clock: Clock,
     /// One for each drive.
     pub timelines: Vec<Timeline>,
-    /// Events before the run, in order, at elapsed times of at most 0.
-    pub history: Vec<Spike>,
+    /// The events before the run that still have an effect, in order, at elapsed times of at most 0.
+    pub history: Arc<Vec<Spike>>,
+    /// The id of the first new event.
+    pub first_id: i64,
+    /// Whether there are several replicates, so that work on the history is worth keeping.
+    pub is_shared: bool,
     pub ancestry: bool,
     /// No event raises an input by more than this through a piecewise-constant kernel.
     pub highest_pulse: f64,
@@ -69,10 +73,14 @@ impl Setup {
     pub fn new(
         model: Hawkes,
         clock: Clock,
-        history: Vec<Spike>,
+        mut history: Vec<Spike>,
         ancestry: bool,
         memory: f64,
+        is_shared: bool,
     ) -> Self {
+        let first_id = history.iter().map(|spike| spike.id + 1).max().unwrap_or(0);
+        history.drain(..spent(&model, &history));
+        history.shrink_to_fit();
         let timelines =
             model.drives.iter().map(|drive| Timeline::new(&drive.rate, clock)).collect();
         let pulsed =
@@ -91,7 +99,9 @@ impl Setup {
             model,
             clock,
             timelines,
-            history,
+            history: Arc::new(history),
+            first_id,
+            is_shared,
             ancestry,
             highest_pulse,
             finest_curve,
@@ -174,9 +184,22 @@ impl Setup {
         }
         Ok(sums)
     }
+}
 
-    /// The id of the first new event.
-    pub fn first_id(&self) -> i64 {
-        self.history.iter().map(|spike| spike.id + 1).max().unwrap_or(0)
-    }
+/// How many of the oldest events have no effect left, to floating-point resolution.
+///
+/// Each has less than 10^-25 to add to any input, and as few offspring to come. What it made a node
+/// forget is older still.
+fn spent(model: &Hawkes, history: &[Spike]) -> usize {
+    let gain = history.iter().map(|spike| spike.gain).fold(1.0, f64::max);
+    let reach = |Coupling { kernel, most_out, .. }: &Coupling| match *kernel.shape() {
+        _ if *most_out == 0.0 => 0.0,
+        Shape::Exponential { rate } => {
+            kernel.horizon() + (gain.ln() + most_out.ln() + rate.ln().max(0.0)).max(0.0) / rate
+        }
+        _ => kernel.horizon(),
+    };
+    // Twice the dead time leaves room for its rounding.
+    let age = model.couplings.iter().map(reach).fold(2.0 * model.response.refractory, f64::max);
+    history.partition_point(|spike| spike.time < -age)
 }

@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::legacy::Heirs;
 use super::unborn::Unborn;
 use crate::engine::{Goal, check_rate};
 use crate::hawkes::{Baseline, Drive, Setup};
@@ -194,9 +195,10 @@ impl Background {
     }
 }
 
-/// The background of one replicate, an event at a time.
+/// The background of one replicate and the offspring of its history, an event at a time.
 pub(super) struct Immigrants {
     pub background: Arc<Background>,
+    pub heirs: Heirs,
     key: u64,
     /// The events that have been drawn and not taken, the latest first.
     waiting: Vec<Unborn>,
@@ -208,8 +210,8 @@ pub(super) struct Immigrants {
 const STRETCH: f64 = 1024.0;
 
 impl Immigrants {
-    pub fn new(background: Arc<Background>, key: u64) -> Self {
-        Self { background, key, waiting: Vec::new(), drawn: 0.0 }
+    pub fn new(background: Arc<Background>, heirs: Heirs, key: u64) -> Self {
+        Self { background, heirs, key, waiting: Vec::new(), drawn: 0.0 }
     }
 
     #[inline]
@@ -225,9 +227,10 @@ impl Immigrants {
     /// Draws the next stretch, once all before it have been taken.
     pub fn draw(&mut self, goal: Goal, clock: Clock) -> Result<()> {
         let aim = self.background.least_stretch().max(STRETCH);
+        let until = self.heirs.reach(self.drawn)?.min(goal.until);
         let stretch = |count: f64| {
             let end = self.background.time_after(self.drawn, count);
-            let span = self.drawn..end.max(self.drawn.next_up()).min(goal.until);
+            let span = self.drawn..end.max(self.drawn.next_up()).min(until);
             (self.background.expected(&span), span)
         };
         // The count is that of the busiest stream, and there may be many others like it.
@@ -243,6 +246,7 @@ impl Immigrants {
         }
         let outcome = self.background.draw(self.key, &span, 0, 1, &mut self.waiting);
         outcome.inspect_err(|_| self.waiting.clear())?;
+        self.waiting.extend_from_slice(self.heirs.within(&span));
         self.waiting.sort_by_key(|event| std::cmp::Reverse((event.time.to_bits(), event.key)));
         self.drawn = span.end;
         Ok(())

@@ -5,6 +5,8 @@
 //! has not rung has the right conditional law already, so only the one that rang is drawn again:
 //! an event costs O(log n) and no offspring is drawn ahead, however heavy the tail.
 //!
+//! The timers of a history ring as one Poisson process, which comes in with the background.
+//!
 //! Exponential timers are min-stable (Dassios and Zhao). Given how many rings are to come, the
 //! next is exponential and equally likely to be any of them, so one clock serves a whole [`Pool`].
 
@@ -12,12 +14,13 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use super::background::{Background, Immigrants};
+use super::legacy::Heirs;
 use crate::engine::{Engine, Goal, Pacer, Work, out_of_memory};
 use crate::hawkes::{Coupling, Setup, Spike};
 use crate::kernel::Shape;
 use crate::scheduler::Due;
 use crate::support::error::Result;
-use crate::support::events::{Events, NO_PARENT};
+use crate::support::events::Events;
 use crate::support::random::{Stream, derive};
 use crate::support::state::{Cell, Reader, Table, Writer, damaged, row};
 
@@ -66,14 +69,12 @@ pub(super) struct Hazards {
     /// One for each coupling. That of any other kernel has rate 0, and stays empty.
     pools: Vec<Pool>,
     next_id: i64,
-    /// The events of the history that have started their timers.
-    replayed: usize,
     now: f64,
     work: Work,
 }
 
 impl Hazards {
-    pub fn new(setup: Arc<Setup>, background: Arc<Background>, key: u64) -> Self {
+    pub fn new(setup: Arc<Setup>, background: Arc<Background>, heirs: Heirs, key: u64) -> Self {
         let pool = |Coupling { kernel, .. }: &Coupling| {
             let rate = match *kernel.shape() {
                 Shape::Exponential { rate } if kernel.delay() == 0.0 => rate,
@@ -82,29 +83,27 @@ impl Hazards {
             Pool { rate, parents: Vec::new(), rings: f64::INFINITY }
         };
         Self {
-            immigrants: Immigrants::new(background, derive(key, 0)),
+            immigrants: Immigrants::new(background, heirs, derive(key, 0)),
             stream: Stream(derive(key, 4)),
             timers: BinaryHeap::new(),
             pools: setup.model.couplings.iter().map(pool).collect(),
-            next_id: setup.first_id(),
-            replayed: 0,
+            next_id: setup.first_id,
             now: 0.0,
             work: Work::default(),
             setup,
         }
     }
 
-    /// Starts the timers of `spike`, which have not rung by now.
+    /// Starts the timers of `spike`, which happens now.
     #[inline(always)]
     fn start(&mut self, spike: Spike, goal: Goal) {
         for coupling in 0..self.pools.len() {
-            let Coupling { graph, kernel, weight, .. } = &self.setup.model.couplings[coupling];
+            let Coupling { graph, weight, .. } = &self.setup.model.couplings[coupling];
             // Under the linear link, a weight has the sign of every edge that is not 0.
             let weight = weight.abs() * graph.strength(spike.node) * spike.gain;
-            let mass = if spike.time < self.now { kernel.cdf(self.now - spike.time) } else { 0.0 };
             let pool = &mut self.pools[coupling];
             if pool.rate > 0.0 && weight <= POOLED_UP_TO {
-                let (before, mut left) = (pool.parents.len(), weight * (1.0 - mass));
+                let (before, mut left) = (pool.parents.len(), weight);
                 while {
                     left -= self.stream.exponential();
                     left > 0.0
@@ -116,7 +115,7 @@ impl Hazards {
                 }
             } else if weight > 0.0 {
                 let Spike { time, node, id, .. } = spike;
-                self.wind(Timer { coupling, time, node, id, weight, mass }, goal);
+                self.wind(Timer { coupling, time, node, id, weight, mass: 0.0 }, goal);
             }
         }
     }
@@ -156,7 +155,9 @@ impl Hazards {
     #[inline(always)]
     fn ring(&mut self, source: Source, goal: Goal) -> Option<(u64, i64)> {
         let (coupling, node, id) = match source {
-            Source::Background => return Some((self.immigrants.pop()?.node, NO_PARENT)),
+            Source::Background => {
+                return self.immigrants.pop().map(|next| (next.node, next.parent));
+            }
             Source::Timer => {
                 let timer = self.timers.pop()?.item;
                 self.wind(timer, goal);
@@ -202,11 +203,6 @@ impl Engine for Hazards {
         self.check_memory()?;
         let mut pacer = Pacer::new(goal, events, 1024);
         while pacer.allows(events) {
-            if let Some(&spike) = self.setup.history.get(self.replayed) {
-                self.start(spike, goal);
-                self.replayed += 1;
-                continue;
-            }
             let (time, source) = self.first();
             if time > self.immigrants.drawn.min(goal.until) {
                 if self.immigrants.drawn >= goal.until {
@@ -238,11 +234,11 @@ impl Engine for Hazards {
 
     fn bytes(&self) -> usize {
         let pooled: usize = self.pools.iter().map(|pool| size_of_val(&*pool.parents)).sum();
-        pooled + size_of_val(self.timers.as_slice())
+        pooled + size_of_val(self.timers.as_slice()) + self.immigrants.heirs.bytes()
     }
 
     fn work(&self) -> Work {
-        self.work
+        Work { updates: self.work.updates + self.immigrants.heirs.drawn, ..self.work }
     }
 
     fn next_id(&self) -> i64 {
@@ -250,6 +246,7 @@ impl Engine for Hazards {
     }
 
     fn save(&self, writer: &mut Writer) {
+        self.immigrants.heirs.save(writer, self.complete());
         writer.put(&STREAM, [row![self.stream.0]]);
         let timers = self.timers.iter().map(|&Due { time: rings, item: t, .. }| {
             row![rings, t.coupling, t.time, t.node, t.id, t.weight, t.mass]
@@ -263,6 +260,7 @@ impl Engine for Hazards {
 
     fn load(&mut self, reader: &mut Reader, now: f64, next_id: i64) -> Result<()> {
         (self.now, self.immigrants.drawn, self.next_id) = (now, now, next_id);
+        self.immigrants.heirs.load(reader)?;
         self.stream = Stream(reader.only(&STREAM)?[0].unsigned()?);
         let model = &self.setup.model;
         let source = |coupling: Cell, node: Cell| {

@@ -3,16 +3,18 @@
 mod background;
 mod branching;
 mod hazards;
+mod legacy;
 mod unborn;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use self::background::Background;
 use self::branching::{Linear, Thinned};
 use self::hazards::Hazards;
+use self::legacy::{Heirs, Legacy};
 use crate::engine::{Engine, Pace};
 use crate::engine::{Method, Options, QueueKind, Shard, Subject};
-use crate::hawkes::{Hawkes, Network, Setup, Spike};
+use crate::hawkes::{Hawkes, Network, Setup, Spike, Sums};
 use crate::loops::full_scan::FullScan;
 use crate::loops::local_graph::LocalGraph;
 use crate::loops::queue::{Ordered, Tournament};
@@ -29,11 +31,10 @@ pub(crate) fn subject(model: Hawkes, options: &mut Options, clock: Clock) -> Res
     let history = read_history(options, &model, clock)?;
     options.history = Default::default();
     let memory = options.memory / options.replicates.min(options.threads) as f64;
-    let setup = Arc::new(Setup::new(model, clock, history, options.ancestry, memory));
-    let families = method == Method::Branching && linear;
-    if shard.index >= shard.count
-        || shard != Shard::WHOLE && !(families && setup.history.is_empty())
-    {
+    let divisible = method == Method::Branching && linear && history.is_empty();
+    let is_shared = options.replicates > 1;
+    let setup = Arc::new(Setup::new(model, clock, history, options.ancestry, memory, is_shared));
+    if shard.index >= shard.count || shard != Shard::WHOLE && !divisible {
         let expected = "part of a branching run of a linear model with no history";
         return Err(Error::invalid("shard", expected, format_args!("{shard:?}")));
     }
@@ -60,41 +61,63 @@ pub(crate) fn subject(model: Hawkes, options: &mut Options, clock: Clock) -> Res
             _ => Pace::Refractory,
         },
         suspicious_rate: if linear { f64::INFINITY } else { setup.model.suspicious_rate() },
-        factory: Box::new(move |key| engine(method, setup.clone(), background.clone(), lanes, key)),
+        factory: {
+            let shared = Shared::new(setup, background);
+            Box::new(move |key| shared.engine(method, lanes, key))
+        },
     })
 }
 
-fn engine(
-    method: Method,
+/// What the engines of a run are made from.
+struct Shared {
     setup: Arc<Setup>,
     background: Option<Arc<Background>>,
-    lanes: usize,
-    key: u64,
-) -> Result<Box<dyn Engine>> {
-    Ok(match (method, background) {
-        (Method::Hazards, Some(background)) => Box::new(Hazards::new(setup, background, key)),
-        (_, Some(background)) if setup.model.is_linear() => {
-            Box::new(Linear::new(setup, background, key, lanes)?)
-        }
-        (_, Some(background)) => Box::new(Thinned::new(setup, background, key)?),
-        (Method::LocalGraph(QueueKind::Arrays), _) => {
-            Box::new(LocalGraph::<_, Tournament>::new(sampler::<SortedSteps>(setup, key, true)?))
-        }
-        (Method::LocalGraph(QueueKind::BTree), _) => {
-            Box::new(LocalGraph::<_, Ordered>::new(sampler::<Scheduler<Step>>(setup, key, true)?))
-        }
-        _ => Box::new(FullScan::new(sampler::<Scheduler<Step>>(setup, key, false)?)),
-    })
+    legacy: Arc<Legacy>,
+    /// Each kind of state once it has taken in the history, which later replicates copy.
+    sums: Arc<OnceLock<Sums>>,
+    arrays: Arc<OnceLock<Network<SortedSteps>>>,
+    trees: Arc<OnceLock<Network<Scheduler<Step>>>>,
 }
 
-fn sampler<S: Steps>(setup: Arc<Setup>, key: u64, additions: bool) -> Result<Sampler<Network<S>>> {
-    let (clock, first_id) = (setup.clock, setup.first_id());
-    Ok(Sampler::new(
-        Network::new(setup, derive(key, 2), additions)?,
-        derive(key, 3),
-        clock,
-        first_id,
-    ))
+impl Shared {
+    fn new(setup: Arc<Setup>, background: Option<Arc<Background>>) -> Self {
+        let legacy = Arc::new(Legacy::new(setup.clone()));
+        let (sums, arrays, trees) = Default::default();
+        Self { setup, background, legacy, sums, arrays, trees }
+    }
+
+    fn engine(&self, method: Method, lanes: usize, key: u64) -> Result<Box<dyn Engine>> {
+        let (setup, heirs) = (self.setup.clone(), Heirs::new(self.legacy.clone(), derive(key, 1)));
+        Ok(match (method, self.background.clone()) {
+            (Method::Hazards, Some(background)) => {
+                Box::new(Hazards::new(setup, background, heirs, key))
+            }
+            (_, Some(background)) if setup.model.is_linear() => {
+                Box::new(Linear::new(setup, background, heirs, key, lanes))
+            }
+            (_, Some(background)) => {
+                Box::new(Thinned::new(setup, background, heirs, &self.sums, key)?)
+            }
+            (Method::LocalGraph(QueueKind::Arrays), _) => {
+                Box::new(LocalGraph::<_, Tournament>::new(sampler(setup, &self.arrays, key, true)?))
+            }
+            (Method::LocalGraph(QueueKind::BTree), _) => {
+                Box::new(LocalGraph::<_, Ordered>::new(sampler(setup, &self.trees, key, true)?))
+            }
+            _ => Box::new(FullScan::new(sampler(setup, &self.trees, key, false)?)),
+        })
+    }
+}
+
+fn sampler<S: Steps + Sync>(
+    setup: Arc<Setup>,
+    prepared: &Arc<OnceLock<Network<S>>>,
+    key: u64,
+    additions: bool,
+) -> Result<Sampler<Network<S>>> {
+    let (clock, first_id) = (setup.clock, setup.first_id);
+    let network = Network::new(setup, prepared, derive(key, 2), additions)?;
+    Ok(Sampler::new(network, derive(key, 3), clock, first_id))
 }
 
 /// Says why `method` cannot run `model`, and which can.
@@ -129,6 +152,9 @@ fn read_history(options: &Options, model: &Hawkes, clock: Clock) -> Result<Vec<S
     let gains = model.gains("history", &history.mark, history.len())?;
     check_length("the times of history", history.time.len(), history.len())?;
     check_length("the nodes of history", history.node.len(), history.len())?;
+    if history.len() > u32::MAX as usize {
+        return Err(Error::invalid("history", "fewer than 2^32 events", history.len()));
+    }
     if !history.is_empty() && options.burn_in > 0.0 {
         return Err(Error::invalid("burn_in", "0 when there is a history", show(options.burn_in)));
     }

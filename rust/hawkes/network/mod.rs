@@ -6,7 +6,7 @@ mod saved;
 mod trace;
 
 use std::collections::BinaryHeap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use inputs::{Arrival, Inputs};
 use look_ahead::{at_most_overflow, look_ahead};
@@ -40,6 +40,13 @@ enum Change {
     Arrival { spike: Spike, coupling: usize },
 }
 
+impl Clone for Due<Change> {
+    fn clone(&self) -> Self {
+        Self { ..*self }
+    }
+}
+
+#[derive(Clone)]
 pub(crate) struct Network<S> {
     setup: Arc<Setup>,
     nodes: Vec<Node<S>>,
@@ -58,6 +65,8 @@ pub(crate) struct Network<S> {
     background: f64,
     /// The events of the history that have been taken in, until all have arrived.
     replayed: Option<usize>,
+    /// Where to leave a copy for the other replicates once they have.
+    prepared: Option<Arc<OnceLock<Self>>>,
     /// Inputs that can be delivered before memory is next measured.
     until_measured: usize,
     /// What it then came to.
@@ -66,7 +75,17 @@ pub(crate) struct Network<S> {
 
 impl<S: Steps> Network<S> {
     /// If `additions` can be used, they are reported where the intensities are exactly known sums.
-    pub fn new(setup: Arc<Setup>, parent_key: u64, additions: bool) -> Result<Self> {
+    ///
+    /// The first to have taken in the history is kept in `prepared`, and later ones are its copies.
+    pub fn new(
+        setup: Arc<Setup>,
+        prepared: &Arc<OnceLock<Self>>,
+        parent_key: u64,
+        additions: bool,
+    ) -> Result<Self> {
+        if let Some(network) = prepared.get() {
+            return Ok(Self { parent_key, ..network.clone() });
+        }
         let model = &setup.model;
         let what = format!("keeping the intensity of each of {} nodes", model.n_nodes);
         let bytes = model.n_nodes as f64 * (size_of::<Node<S>>() + 64) as f64;
@@ -92,6 +111,7 @@ impl<S: Steps> Network<S> {
             parent_key,
             background: 0.0,
             replayed: (!setup.history.is_empty()).then_some(0),
+            prepared: (setup.is_shared && !setup.history.is_empty()).then(|| prepared.clone()),
             until_measured: 0,
             bytes: model.n_nodes as usize * size_of::<Node<S>>(),
             setup: setup.clone(),
@@ -202,7 +222,7 @@ impl<S: Steps> Network<S> {
     }
 }
 
-impl<S: Steps> Process for Network<S> {
+impl<S: Steps + Sync> Process for Network<S> {
     fn n_nodes(&self) -> usize {
         self.nodes.len()
     }
@@ -222,6 +242,9 @@ impl<S: Steps> Process for Network<S> {
         } else {
             spike.inspect(|&spike| self.emit(spike, &mut affected, &mut Stream(0)));
             self.replayed = spike.and(Some(replayed + 1));
+            if let Some(prepared) = self.prepared.take_if(|_| spike.is_none()) {
+                prepared.get_or_init(|| self.clone());
+            }
         }
         Ok(false)
     }

@@ -49,7 +49,7 @@ impl Fade {
 }
 
 /// A [`Fade`] for each distinct rate among the couplings.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Fades {
     pub by_channel: Vec<Fade>,
     /// The channel of each coupling with an exponential kernel.

@@ -25,6 +25,7 @@ const EPOCH: f64 = 250.0;
 type BySign<T> = [Vec<T>; 2];
 
 /// The inputs through exponential kernels of one rate, as they would be at `origin`.
+#[derive(Clone)]
 struct Decay {
     rate: f64,
     origin: f64,
@@ -40,6 +41,7 @@ impl Decay {
 }
 
 /// A time after each spike at which a coupling changes the input of its targets.
+#[derive(Clone)]
 struct Tap {
     coupling: usize,
     lag: f64,
@@ -54,6 +56,7 @@ enum Effect {
     Step(Step),
 }
 
+#[derive(Clone)]
 pub(crate) struct Sums {
     setup: Arc<Setup>,
     log: VecDeque<Spike>,

@@ -16,6 +16,8 @@ const BATCH: usize = 512;
 pub(super) struct Slab<'a> {
     pub model: &'a Hawkes,
     pub background: &'a Background,
+    /// The offspring that the history has in it.
+    pub heirs: &'a [Unborn],
     pub key: u64,
     pub span: Range<f64>,
     /// Offspring later than this are not needed.
@@ -54,6 +56,7 @@ impl Lane {
         self.later.clear();
         let due = self.fresh.iter().filter(|event| event.time <= end).chain(self.wheel.due(end));
         due.take(slab.capacity + 1).for_each(|event| self.events.push(*event));
+        self.events.extend(slab.heirs.iter().skip(lane).step_by(slab.lanes));
         slab.background.draw(slab.key, &slab.span, lane, slab.lanes, &mut self.events)?;
         self.roots = self.events.len();
 

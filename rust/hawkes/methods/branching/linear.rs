@@ -7,12 +7,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::OFFSPRING;
-use super::family::Breeder;
 use super::lane::{Lane, Slab};
 use super::order::Order;
 use crate::engine::{Engine, Goal, Work, out_of_memory};
 use crate::hawkes::Setup;
 use crate::hawkes::methods::background::Background;
+use crate::hawkes::methods::legacy::Heirs;
 use crate::hawkes::methods::unborn::Unborn;
 use crate::support::error::{Error, Result};
 use crate::support::events::Events;
@@ -38,6 +38,7 @@ const LARGEST_SLAB: f64 = 1e9;
 pub(in crate::hawkes::methods) struct Linear {
     setup: Arc<Setup>,
     background: Arc<Background>,
+    heirs: Heirs,
     key: u64,
     now: f64,
     next_id: i64,
@@ -54,49 +55,23 @@ impl Linear {
     pub fn new(
         setup: Arc<Setup>,
         background: Arc<Background>,
+        heirs: Heirs,
         key: u64,
         lanes: usize,
-    ) -> Result<Self> {
-        let mut linear = Self {
+    ) -> Self {
+        Self {
             background,
+            heirs,
             key: derive(key, 0),
             now: 0.0,
-            next_id: setup.first_id(),
+            next_id: setup.first_id,
             length: f64::INFINITY,
             stretch: 0.0,
             lanes: (0..lanes).map(|_| Lane::default()).collect(),
             order: Order::default(),
             work: Work::default(),
             setup,
-        };
-        linear.breed_history(derive(key, 1))?;
-        Ok(linear)
-    }
-
-    /// Queues the offspring that the history has after time 0. Those before are the history.
-    fn breed_history(&mut self, key: u64) -> Result<()> {
-        let (mut breeder, mut children) = (Breeder::default(), Vec::new());
-        for (index, spike) in self.setup.history.iter().enumerate() {
-            let (room, lane) = (self.room() as usize, index % self.lanes.len());
-            let parent = Unborn {
-                time: spike.time,
-                node: spike.node,
-                parent: 0,
-                key: derive(key, index as u64),
-            };
-            if !breeder.breed(
-                &self.setup.model,
-                &[parent],
-                spike.id,
-                Some(spike.gain),
-                room,
-                &mut children,
-            ) {
-                return Err(self.explosion());
-            }
-            self.lanes[lane].fresh.extend(children.drain(..).filter(|child| child.time > 0.0));
         }
-        Ok(())
     }
 
     /// How many more offspring fit in memory, allowing for the copies made while they are filed.
@@ -112,13 +87,15 @@ impl Linear {
     /// Draws the events of `span`, or returns false if a lane would hold more than `capacity`.
     fn grow(&mut self, span: &Range<f64>, horizon: f64, capacity: f64) -> Result<bool> {
         let lanes = self.lanes.len();
-        if self.background.expected(span) > capacity * lanes as f64 {
+        let heirs = self.heirs.within(span);
+        if self.background.expected(span) + heirs.len() as f64 > capacity * lanes as f64 {
             return Ok(false);
         }
         let (model, background, key) = (&self.setup.model, &*self.background, self.key);
         let slab = Slab {
             model,
             background,
+            heirs,
             key,
             span: span.clone(),
             horizon,
@@ -188,7 +165,8 @@ impl Engine for Linear {
             .min(goal.wanted.map_or(aim, |wanted| wanted as f64 + 16.0))
             .min((most / 2.0).max(1024.0));
         let end = (self.now + self.length).min(self.background.time_after(self.now, aim));
-        let span = self.now..end.max(self.now.next_up()).min(goal.until);
+        let until = self.heirs.reach(self.now)?.min(goal.until);
+        let span = self.now..end.max(self.now.next_up()).min(until);
         let length = span.end - span.start;
 
         let capacity = (4.0 * (aim + self.setup.model.unmarked_offspring_bound()))
@@ -198,8 +176,8 @@ impl Engine for Linear {
         if self.grow(&span, goal.end, capacity)? {
             let drawn: usize =
                 self.lanes.iter().map(|lane| lane.events.len() + lane.later.len() / 4).sum();
-            self.commit(&span, if goal.wanted.is_some() { span.end } else { goal.until }, events)?;
-            if span.end < goal.until {
+            self.commit(&span, if goal.wanted.is_some() { span.end } else { until }, events)?;
+            if span.end < until {
                 self.length = length * (aim / drawn as f64).min(4.0);
             }
             self.stretch /= 2.0;
@@ -220,10 +198,11 @@ impl Engine for Linear {
 
     fn bytes(&self) -> usize {
         self.lanes.iter().map(Lane::waiting).sum::<usize>() * size_of::<Unborn>()
+            + self.heirs.bytes()
     }
 
     fn work(&self) -> Work {
-        self.work
+        Work { updates: self.heirs.drawn, ..self.work }
     }
 
     fn complete(&self) -> f64 {
@@ -239,6 +218,7 @@ impl Engine for Linear {
             .lanes
             .iter()
             .flat_map(|lane| lane.fresh.iter().chain(lane.wheel.due(f64::INFINITY)));
+        self.heirs.save(writer, self.now);
         writer.put(&OFFSPRING, waiting.map(Unborn::row));
     }
 
@@ -248,6 +228,6 @@ impl Engine for Linear {
         for (row, lane) in reader.rows(&OFFSPRING)?.zip((0..self.lanes.len()).cycle()) {
             self.lanes[lane].wheel.insert(Unborn::from_row(row, now, self.setup.model.n_nodes)?);
         }
-        Ok(())
+        self.heirs.load(reader)
     }
 }

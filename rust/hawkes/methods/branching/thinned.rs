@@ -6,12 +6,13 @@
 //! background. Inhibition only lowers the odds of acceptance, so nothing is ever rescheduled.
 
 use std::collections::{BinaryHeap, VecDeque};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::OFFSPRING;
 use super::family::Breeder;
 use crate::engine::{Engine, Goal, Pacer, Work, check_rate, out_of_memory};
 use crate::hawkes::methods::background::{Background, FLOOR, Immigrants};
+use crate::hawkes::methods::legacy::Heirs;
 use crate::hawkes::methods::unborn::Unborn;
 use crate::hawkes::{Batch, Setup, Spike, Sums};
 use crate::piecewise::Candidate;
@@ -37,6 +38,8 @@ pub(in crate::hawkes::methods) struct Thinned {
     setup: Arc<Setup>,
     immigrants: Immigrants,
     sums: Sums,
+    /// Until the sums have taken in the history, where to leave a copy of them once they have.
+    preparing: Option<Arc<OnceLock<Sums>>>,
     /// The candidates that events have proposed.
     candidates: BinaryHeap<Due<Unborn>>,
     /// How far ahead candidates are gathered, if they are; and those whose inputs are known.
@@ -52,34 +55,47 @@ pub(in crate::hawkes::methods) struct Thinned {
 }
 
 impl Thinned {
-    pub fn new(setup: Arc<Setup>, background: Arc<Background>, key: u64) -> Result<Self> {
-        let sought = setup.ancestry && background.floor > 0.0;
-        let sums =
-            Sums::new(setup.clone(), if sought { setup.model.parent_horizon() } else { 0.0 })?;
+    pub fn new(
+        setup: Arc<Setup>,
+        background: Arc<Background>,
+        heirs: Heirs,
+        prepared: &Arc<OnceLock<Sums>>,
+        key: u64,
+    ) -> Result<Self> {
+        let (sums, preparing) = if let Some(sums) = prepared.get() {
+            (sums.clone(), None)
+        } else {
+            let sought = setup.ancestry && background.floor > 0.0;
+            let memory = if sought { setup.model.parent_horizon() } else { 0.0 };
+            let mut sums = Sums::new(setup.clone(), memory)?;
+            setup.history.iter().for_each(|&spike| sums.fire(spike));
+            (sums, (!setup.history.is_empty()).then(|| prepared.clone()))
+        };
         let resetting = if setup.model.response.reset { setup.model.n_nodes as usize } else { 0 };
-        let mut thinned = Self {
+        Ok(Self {
             reach: sums.reach(background.typical_rate()),
             batch: Batch::default(),
             ready: VecDeque::new(),
-            immigrants: Immigrants::new(background, derive(key, 0)),
+            immigrants: Immigrants::new(background, heirs, derive(key, 0)),
             sums,
+            preparing,
             candidates: BinaryHeap::new(),
             last_ids: filled(NO_PARENT, resetting, "the state of each node")?,
-            next_id: setup.first_id(),
+            next_id: setup.first_id,
             work: Work::default(),
             breeder: Breeder::default(),
             scratch: Vec::new(),
-            setup: setup.clone(),
-        };
-        setup.history.iter().for_each(|&spike| thinned.sums.fire(spike));
-        for (index, spike) in (0..).zip(&setup.history) {
-            thinned.breed(*spike, derive(derive(key, 1), index))?;
-            let (reset, last_fired) = (setup.model.response.reset, &thinned.sums.last_fired);
-            let remembered = |node: usize| !(reset && spike.is_forgotten(node, last_fired[node]));
-            thinned.scratch.retain(|child| child.time > 0.0 && remembered(child.node as usize));
-            thinned.queue_scratch();
+            setup,
+        })
+    }
+
+    /// Delivers some of the history. That is work for all replicates, and is counted for none.
+    fn prepare(&mut self) {
+        if self.sums.catch_up(0.0, SYNAPSES_PER_STEP).0
+            && let Some(prepared) = self.preparing.take().filter(|_| self.setup.is_shared)
+        {
+            prepared.get_or_init(|| self.sums.clone());
         }
-        Ok(thinned)
     }
 
     /// Leaves the candidates that `spike` proposes in the scratch list.
@@ -118,10 +134,10 @@ impl Thinned {
 
     /// Takes `candidate`, which is the earliest, off its queue.
     fn remove(&mut self, candidate: &Unborn) {
-        if candidate.parent > FLOOR {
-            self.candidates.pop();
-        } else {
+        if self.immigrants.peek() == Some(candidate) {
             self.immigrants.pop();
+        } else {
+            self.candidates.pop();
         }
     }
 
@@ -228,6 +244,12 @@ impl Thinned {
 impl Engine for Thinned {
     fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64> {
         let mut pacer = Pacer::new(goal, events, if self.reach.is_some() { 1 } else { 16 });
+        while self.preparing.is_some() {
+            self.prepare();
+            if self.preparing.is_some() && !pacer.allows(events) {
+                return Ok(0f64.next_down());
+            }
+        }
         loop {
             while !self.ready.is_empty() {
                 self.settle(goal, events)?;
@@ -255,11 +277,12 @@ impl Engine for Thinned {
     }
 
     fn bytes(&self) -> usize {
-        self.sums.bytes() + size_of_val(&*self.last_ids) + size_of_val(self.candidates.as_slice())
+        let waiting = size_of_val(self.candidates.as_slice()) + self.immigrants.heirs.bytes();
+        self.sums.bytes() + size_of_val(&*self.last_ids) + waiting
     }
 
     fn work(&self) -> Work {
-        self.work
+        Work { updates: self.work.updates + self.immigrants.heirs.drawn, ..self.work }
     }
 
     fn complete(&self) -> f64 {
@@ -278,6 +301,7 @@ impl Engine for Thinned {
         writer.put(&OFFSPRING, self.candidates.iter().map(|candidate| candidate.item.row()));
         let fired = self.last_ids.iter().enumerate().filter(|fired| *fired.1 != NO_PARENT);
         writer.put(&LAST_IDS, fired.map(|(node, &id)| row![node, id]));
+        self.immigrants.heirs.save(writer, self.complete());
         self.sums.save(writer);
     }
 
@@ -292,6 +316,7 @@ impl Engine for Thinned {
             let node = node.index(self.last_ids.len())?;
             self.last_ids[node] = id.integer()?;
         }
+        self.immigrants.heirs.load(reader)?;
         self.sums.load(reader)
     }
 }
