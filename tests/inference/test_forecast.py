@@ -77,3 +77,43 @@ def test_a_forecast_can_be_replayed():
     assert first.events.equals(
         sh.forecast(model_h(), [0], 0, 2, paths=50, seed=first.seed, threads=1).events
     )
+
+
+def chance(values, mark):
+    model = sh.Poisson(1).with_marks(sh.marks.Discrete(values))
+    return sh.forecast(model, None, 0, 1, paths=2000, seed=8).probability_above(mark)
+
+
+@pytest.mark.parametrize("value", [6.1, 6.3, 0.1, 40.1, 123456.7, 1.1e20])
+def test_a_mark_that_was_a_float32_reaches_its_own_value(value):
+    found = chance([value], value)
+    assert_share(np.arange(2000) < round(2000 * found), 1 - math.exp(-1))
+    assert chance(np.float32([value]), value) == chance([value], np.float32(value)) == found
+    assert chance([value], value * (1 + 1e-6)) == 0
+
+
+def test_large_whole_marks_stay_apart():
+    assert chance([2**30 - 1], 2**30) == 0
+
+
+@pytest.mark.parametrize("least", [3, np.float32(3.2), None])
+def test_a_magnitude_below_the_cutoff_follows_gutenberg_richter(least):
+    model = sh.ETAS(0.1, 0, 0.01, 1.2, 1, reference_magnitude=3, min_magnitude=least)
+    forecast = sh.forecast(model, None, 0, 1, seed=9)
+    least = round(float(least or 3), 1)
+    # The standard error is 0.0012.
+    assert forecast.probability_above(least - 1) == pytest.approx(1 - math.exp(-1), abs=0.0053)
+    assert forecast.probability_above(least) == (forecast.counts["events"] > 0).mean()
+    assert forecast.probability_above(-1e300) == 1
+
+
+def test_small_magnitudes_agree_with_a_model_that_simulates_them():
+    def forecast(least):
+        # Only the shock has a gain that matters, so the small events trigger nothing in either.
+        scale = (10 ** (3 - least) - 10**-0.5) / (1 - 10**-0.5)
+        limits = {"min_magnitude": least, "max_magnitude": 3.5}
+        model = sh.ETAS(0.05 * scale, 0.1 * scale, 0.1, 1.2, 9, reference_magnitude=6, **limits)
+        return sh.forecast(model, SHOCK, 0.5, 2, seed=10)
+
+    empty = forecast(2.5).counts["events"] == 0
+    assert_share(~empty, forecast(3).probability_above(2.5))

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-import warnings
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from sparsehawk._base import checks
-from sparsehawk._base.checks import Seed
-from sparsehawk._base.errors import StoppedEarlyWarning
+from sparsehawk._base import caller, checks
+from sparsehawk._base.checks import Floats, Integers, Seed
+from sparsehawk._base.errors import StoppedEarlyWarning, UnstableError
+from sparsehawk._base.events import History
+from sparsehawk._inference import cascades, thresholds
+from sparsehawk._inference.paths import Paths, first_paths, is_supercritical
 from sparsehawk._models.hawkes.events import read_history
 from sparsehawk._models.hawkes.model import Hawkes, require_hawkes
-from sparsehawk._run.runner import runner_ending_at
 from sparsehawk._run.settings import Settings
 
 _BUDGET = 10_000_000
@@ -38,6 +39,8 @@ class Forecast:
         The window, and the seed that replays the forecast.
     stopped, max_events
         The number of paths that were stopped before the end, and after how many events.
+    model
+        The model that was given.
     """
 
     counts: pl.DataFrame
@@ -47,6 +50,13 @@ class Forecast:
     seed: int
     stopped: int
     max_events: int | None
+    model: Hawkes
+    models: tuple[Hawkes, ...]
+    _past: History | None = field(repr=False)
+
+    def _by_path(self, by_model: Any) -> Any:
+        sizes: Integers = np.diff(first_paths(len(self.counts), len(self.models)))
+        return np.repeat(by_model, sizes, axis=0)
 
     def _stopped(self) -> Any:
         return (
@@ -68,32 +78,80 @@ class Forecast:
     def quantiles(self, q: ArrayLike = (0.025, 0.5, 0.975)) -> Any:
         """The number of events that a share `q` of the paths do not exceed, for one `q` or several.
 
-        It is infinite where it falls among the stopped paths, and so is above `max_events`.
+        It is infinite where stopped paths leave it unknown, and so is above `max_events`.
         """
         shares = checks.floats("q", q, ndim=None)
         if not ((shares >= 0) & (shares <= 1)).all():
             raise ValueError(f"q must be between 0 and 1, got {checks.shown(q)}")
         counts = np.where(self._stopped(), np.inf, self.counts["events"].to_numpy())
         result = np.quantile(counts, shares, method="inverted_cdf")
+        if self.stopped and self.max_events is not None:
+            result = np.where(result > self.max_events, np.inf, result)
         return result if shares.ndim else float(result)
 
     def probability_above(self, mark: float) -> float:
         """The share of paths with an event whose mark is at least `mark`.
+
+        Marks that agree to the precision of a 32-bit float count as equal. Below the least
+        magnitude that the model simulates, the Gutenberg-Richter law is carried on: smaller events
+        come in proportion to the intensity, and trigger nothing of their own.
 
         If a stopped path has had none yet, this is a lower bound, and a warning gives the upper.
         """
         mark = checks.finite("mark", mark)
         if "mark" not in self.events.columns:
             raise ValueError(f"mark needs a model with marks, such as ETAS, got mark={mark}")
-        reached = np.zeros(len(self.counts), bool)
-        reached[self.events["replicate"].filter(self.events["mark"] >= mark).to_numpy()] = True
-        if (unknown := self._stopped() & ~reached).any():
+        least = mark - thresholds.rounding(mark)
+        window = self._past, self.start, self.end
+        chances = self._by_path([thresholds.chance_if_empty(m, *window, mark) for m in self.models])
+        chances[self.events["replicate"].filter(self.events["mark"] >= least).to_numpy()] = 1.0
+        if (unknown := self._stopped() & (chances < 1)).any():
             message = (
                 f"{unknown.sum()} paths were stopped before a mark of {mark:g}, so the probability "
-                f"is between {reached.mean():.4g} and {(reached | unknown).mean():.4g}"
+                f"is between {chances.mean():.4g} and {np.maximum(chances, unknown).mean():.4g}"
             )
-            warnings.warn(StoppedEarlyWarning(message), stacklevel=2)
-        return float(reached.mean())
+            caller.warn(StoppedEarlyWarning(message))
+        return float(chances.mean())
+
+    def final_size(
+        self, *, background: bool = True, by: Literal["node", "path"] | None = None
+    ) -> Any:
+        """The expected number of events over all time: the history, and all that follow `start`.
+
+        It is a formula for linear models, so neither `end` nor the simulated events enter it. Where
+        it is infinite, a warning says why.
+
+        Parameters
+        ----------
+        background
+            Whether to count the background after `start`, with its descendants. Without it, the
+            cascade is the history and its descendants.
+        by
+            `"node"` gives an array by node. `"path"` gives one by path, each under its own
+            parameters; otherwise those of a `Fit` are its estimates.
+
+        Raises
+        ------
+        UnstableError
+            If it is infinite and was asked for by node.
+        """
+        background = checks.flag("background", background)
+        by = by if by is None else checks.choice("by", by, ("node", "path"))  # type: ignore[assignment]
+        totals, reasons = [], []
+        for model in self.models if by == "path" else [self.model]:
+            try:
+                sizes: Floats = cascades.final_sizes(model, self._past, self.start, background)
+            except cascades.Endless as reason:
+                if by == "node":
+                    raise UnstableError(f"the expected final size is infinite: {reason}") from None
+                sizes = np.array([math.inf])
+                reasons.append(reason)
+            totals.append(float(sizes.sum()))
+        if reasons:
+            some = f" under {len(reasons):,} of {len(totals):,} drawn models. In the first"
+            some = f"{some}," if len(totals) > 1 else ":"
+            caller.warn(f"the expected final size is infinite{some} {reasons[0]}")
+        return self._by_path(totals) if by == "path" else sizes if by == "node" else totals[0]
 
     def __repr__(self) -> str:
         low, median, high = (
@@ -145,10 +203,7 @@ def forecast(
     start, end = checks.finite("start", start), checks.finite("end", end)
     paths = checks.integer("paths", paths, least=1)
     past = None if history is None else read_history(history, model, through=start)
-    supercritical = model._core.is_linear and model._offspring_within(end - start).is_critical
     limit = None if max_events is None else checks.integer("max_events", max_events)
-    if limit is None and (supercritical or model._may_run_away):
-        limit = max(_BUDGET // paths // 4, 100)
     settings = Settings.checked(
         model,
         start=start,
@@ -159,19 +214,11 @@ def forecast(
         threads=threads,
         progress=progress,
     )
-    while True:
-        # A limit that is never met lets a model run that is supercritical only beyond the window.
-        most = checks.LARGEST_INTEGER if limit is None else limit
-        runner = runner_ending_at(
-            end, model, replace(settings, max_events=most, outlast_explosions=True), past
-        )
-        events, stopped = runner.collect(end, warn=False), np.array(runner.run.stopped)
-        if limit is None or max_events is not None or not stopped.any():
-            break
-        # A path is the same however far it is followed, so the few that ran away can have more.
-        if (more := (_BUDGET - len(events)) // int(stopped.sum())) < 2 * limit:
-            break
-        limit += more
+    models = (model,)
+    supercritical = np.array([is_supercritical(each, end - start) for each in models])
+    run = Paths(models, past, end, settings)
+    limit = run.follow(supercritical | [each._may_run_away for each in models], limit, _BUDGET)
+    events, stopped = pl.concat(run.frames), run.stopped
 
     path = events["replicate"].to_numpy()
     background = np.bincount(path[events["parent"].is_null().to_numpy()], minlength=paths)
@@ -188,10 +235,12 @@ def forecast(
         _warn(
             model,
             end - start,
-            supercritical,
+            bool(supercritical.any()),
             f"{stopped.sum():,} of {paths:,} paths were stopped{after}",
         )
-    return Forecast(counts, events, start, end, settings.seed, int(stopped.sum()), limit)
+    return Forecast(
+        counts, events, start, end, settings.seed, int(stopped.sum()), limit, model, models, past
+    )
 
 
 def _warn(model: Hawkes, length: float, supercritical: bool, what: str) -> None:
@@ -205,4 +254,4 @@ def _warn(model: Hawkes, length: float, supercritical: bool, what: str) -> None:
         f"{cause}{what}. Their counts are lower bounds, marked in counts['stopped']; the mean is "
         f"unknown, and quantiles among them are infinite.{advice}"
     )
-    warnings.warn(StoppedEarlyWarning(message), stacklevel=3)
+    caller.warn(StoppedEarlyWarning(message))
