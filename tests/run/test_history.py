@@ -1,5 +1,7 @@
 """The offspring of a history: their law, their parents, and what they cost."""
 
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
@@ -64,6 +66,13 @@ def test_the_omori_tail_of_old_events_is_kept(p, method):
     parents = events["parent"].filter(events["parent"] < 3000).to_numpy()
     assert_poisson(len(parents), 3000 * means.sum())
     assert_frequencies(np.bincount(parents // 1000), means.reshape(3, 1000).sum(axis=1))
+
+
+@pytest.mark.parametrize("method", ["branching", "hazards"])
+@pytest.mark.parametrize("kernel", [K.Box(1e-12, delay=1e6), K.Gamma(0.01, 1)], ids=repr)
+def test_no_offspring_is_lost_where_floats_cannot_tell_their_times_apart(kernel, method):
+    model = sh.Hawkes(sh.graphs.chain(2), kernel, weight=1e4)
+    assert_poisson(len(sh.simulate(model, 2e6, history=[[0.0], []], seed=9, method=method)), 1e4)
 
 
 def test_the_mean_after_a_long_history():
@@ -144,3 +153,11 @@ def test_a_checkpoint_holds_the_history_once_and_resumes_in_any_epoch(method, li
         run = sh.load(tmp_path / "run")
     assert pl.concat(pieces).sort("replicate", "id").equals(whole.run(200))
     assert run.stats == whole.stats
+
+
+def test_a_stored_checkpoint_with_a_history_goes_on():
+    """It is of `fan(Omori(1, 1.2), 1000)` at time 1, after one event on node 0 at time 0."""
+    run = sh.load(Path(__file__).parents[1] / "fixtures" / "v1" / "history-hazards.sparsehawk")
+    events = run.run(100)
+    assert set(events["parent"]) == {0}
+    assert_poisson(len(events), 3000 * (2**-0.2 - 101**-0.2))

@@ -152,7 +152,7 @@ fn tabulate(setup: &Setup, spikes: &[Spike], span: &Range<f64>) -> Vec<Share> {
     let (mut running, mut total) = (Vec::new(), 0.0);
     for (index, coupling) in exciting(setup) {
         let support = coupling.kernel.support();
-        let ended = spikes.partition_point(|spike| span.start - spike.time >= support);
+        let ended = spikes.partition_point(|spike| span.start - spike.time > support);
         // The oldest come first, so that their small shares are not lost in rounding.
         for (number, spike) in spikes.iter().enumerate().skip(ended) {
             let mass = mass_within(&coupling.kernel, spike.time, span);
