@@ -22,6 +22,7 @@ from sparsehawk._base.errors import (
 )
 from sparsehawk._base.public import publish as _publish
 from sparsehawk._core import VERSION as __version__
+from sparsehawk._files.sonata import write_sonata
 from sparsehawk._inference.fitting import Fit, fit
 from sparsehawk._inference.forecasting import Forecast, forecast
 from sparsehawk._inference.goodness import goodness_of_fit
@@ -45,8 +46,10 @@ from sparsehawk._network.graph import Graph
 from sparsehawk._network.rate import Rate
 from sparsehawk._readers.events import read_events
 from sparsehawk._readers.graphs import read_graph
+from sparsehawk._readers.recordings import read_units
 from sparsehawk._readers.sbml import read_sbml
 from sparsehawk._readers.toml import read_model
+from sparsehawk._readers.windows import read_windows
 from sparsehawk._run.lineage import lineage
 from sparsehawk._run.loading import load
 from sparsehawk._run.simulation import Simulation, simulate
@@ -102,9 +105,12 @@ __all__ = [
     "read_graph",
     "read_model",
     "read_sbml",
+    "read_units",
+    "read_windows",
     "rescale",
     "simulate",
     "trajectory",
+    "write_sonata",
 ]
 
 _publish(globals())

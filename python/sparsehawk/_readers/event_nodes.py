@@ -72,12 +72,14 @@ def as_enum(pairs: pl.DataFrame) -> pl.Series:
     return pairs["label"].cast(pl.Enum(names))
 
 
-def read_replicates(table: Table, cells: pl.Series) -> pl.Series:
-    """Whole numbers as they are, and names by their order."""
+def read_replicates(table: Table, cells: pl.Series, *, keep_names: bool = False) -> pl.Series:
+    """Whole numbers as they are, and names by their order unless they are kept."""
     numbers = whole_numbers(cells).fill_null(cells.cast(pl.Int64, strict=False))
     if numbers.is_not_null().any():
         table.require(numbers.is_not_null(), cells, "a replicate number, as in other rows")
         return numbers.alias("replicate")
+    if keep_names:
+        return cells.alias("replicate")
     return _by_position(cells, _in_natural_order(cells.unique()))[0].alias("replicate")
 
 

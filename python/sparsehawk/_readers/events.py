@@ -1,8 +1,7 @@
-"""Events from tables of any format, and from QuakeML."""
+"""Events from tables of any format, from QuakeML, and from recordings of spikes."""
 
 import datetime
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -10,8 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from sparsehawk._base import forks
-from sparsehawk._base.atomic import as_path
+from sparsehawk._base import forks, frames
 from sparsehawk._base.checks import shown
 from sparsehawk._base.nodes import Labels
 from sparsehawk._models.hawkes.magnitudes import UNHEARD_OF
@@ -24,6 +22,7 @@ from sparsehawk._readers import (
     markup,
     own_events,
     quakeml,
+    recordings,
     sources,
     strays,
     suspect_times,
@@ -31,6 +30,7 @@ from sparsehawk._readers import (
     times,
 )
 from sparsehawk._readers.columns import Column
+from sparsehawk._readers.recording import Recording
 from sparsehawk._readers.splitting import UNSPLIT
 from sparsehawk._readers.table import Table, simplified
 from sparsehawk._readers.typed import TypedTable
@@ -41,7 +41,7 @@ _PLACEHOLDERS = [
 
 
 def read_events(
-    path: str | os.PathLike[str],
+    path: recordings.Paths,
     *,
     time: Column | Sequence[str | int] = None,
     node: Column | Sequence[str | int] | Literal[False] = None,
@@ -51,7 +51,10 @@ def read_events(
     replicate: Column | Sequence[str | int] | Literal[False] = None,
     day_first: bool | None = None,
     labels: bool | None = None,
-    nodes: Iterable[object] | None = None,
+    nodes: Any = None,
+    select: object = None,
+    windows: Any = None,
+    resolution: float | None = None,
     header: bool | None = None,
     comments: bool | None = None,
     separator: str | None = None,
@@ -60,7 +63,11 @@ def read_events(
     sheet: str | int | None = None,
     skip_bad_rows: bool = False,
 ) -> pl.DataFrame:
-    """Reads events from delimited text, Parquet (a file or a directory), .xlsx, .npy or QuakeML.
+    """Reads events from a table, an earthquake catalogue or a recording of spikes.
+
+    It takes delimited text, Parquet (a file or a directory), .xlsx, .npy and QuakeML; NWB and
+    SONATA, with the extra `hdf5`; a Kilosort or Phy folder; and NEST's text files, as their folder
+    or a list.
 
     The format, compression, separator, encoding and header are detected. Whatever is ambiguous
     raises an error that names the argument to settle it, and a bad cell is reported with its line.
@@ -72,13 +79,16 @@ def read_events(
         Columns, by name or by position from 0; by default they are found under their usual names.
         `False` leaves one out. `time` may be several: a date and a time of day, or a year, month,
         day, hour, minute and second. So may `node` and `replicate`, whose parts are joined as
-        in `exc/7`.
+        in `exc/7`. For NWB, `node` is a column that names the units, and `replicate` a table such
+        as `"trials"`, into whose rows the spikes are cut.
     unit
         What dates become: `"ns"`, `"us"`, `"ms"`, `"s"`, `"min"`, `"h"`, `"d"` (the default), `"w"`
         or `"y"`. Numbers are converted only if their column names its unit, as `time_ms` does.
+        Without it, SONATA and NEST give milliseconds, and NWB and Kilosort seconds.
     origin
         The date that becomes time 0; by default that of the first event. For times that are
-        numbers, a number to subtract from them, in `unit`. Decimal years take either.
+        numbers, a number to subtract from them, in `unit`. Decimal years take either. For the
+        trials of NWB, the column that is time 0 in each; by default `"start_time"`.
     day_first
         Whether 01/02/2024 is in February, where no other date in the file shows it.
     labels
@@ -86,15 +96,24 @@ def read_events(
         names, which are numbered from 0 in increasing order.
     nodes
         The labels of all nodes in order, such as `graph.labels` or `range(1, 9)`. `node` is then
-        the position among them, even if some have no events.
+        the position among them, even if some have no events. For SONATA, also a circuit or the
+        sizes of its populations, as in `{"E": 800, "I": 200}`.
+    select
+        The units of a recording to read: populations, NEST's recorders, groups such as `"good"`,
+        or labels. `read_units` lists them.
+    windows
+        What `read_windows` gave. Trials that have names then keep them, and an NWB file's gaps get
+        no warning, as with `False`. No event is left out.
+    resolution
+        NEST's step in ms, for a recording with `time_in_steps`.
     header, comments, separator, encoding, decimal, sheet, skip_bad_rows
-        As in `read_graph`.
+        As in `read_graph`. For NWB, `sheet` picks among several tables of units.
 
     Returns
     -------
     A frame in time order within each replicate, with `time` and, where the file has them, `node`,
     `label`, `mark` and `replicate`. Files that sparsehawk wrote keep `id` and `parent`,
-    and a circuit's `population`.
+    and a circuit's `population`. SONATA and NEST give a `population`, and sorted units a `group`.
 
     Notes
     -----
@@ -111,6 +130,9 @@ def read_events(
         day_first=day_first,
         labels=labels,
         nodes=nodes,
+        select=select,
+        windows=windows,
+        resolution=resolution,
         header=header,
         comments=comments,
         separator=separator,
@@ -122,7 +144,7 @@ def read_events(
 
 
 def read_with_axis(
-    path: str | os.PathLike[str], wanted: event_columns.Wanted, date_unit: str = "d", **options: Any
+    path: recordings.Paths, wanted: event_columns.Wanted, date_unit: str = "d", **options: Any
 ) -> tuple[pl.DataFrame, times.Axis]:
     """The events, and what their times stand for. `options` has the rest of `read_events`'s."""
     separator, encoding, decimal = (options[name] for name in ("separator", "encoding", "decimal"))
@@ -132,12 +154,17 @@ def read_with_axis(
     unit = times.checked_unit(options["unit"])
     if nodes is not None and labels is False:
         raise ValueError(f"nodes must be None with labels=False, got {shown(nodes)}")
-    order = None if nodes is None else Labels("nodes", nodes)
+    named = _has_named_trials(options.get("windows"))
     clock = times.Clock(unit, options["origin"], options["day_first"], decimal, date_unit)
 
-    file = as_path("path", path)
     forks.require_polars("read_events")
-    content = sources.read(file, encoding, decimal, options["sheet"])
+    found = recordings.find(path, wanted | options)
+    if isinstance(found, Recording):
+        events, axis = recordings.as_events(found, options)
+        return _in_order(events), axis
+    file, content = found
+    columns.refuse("a table", select=options.get("select"), resolution=options.get("resolution"))
+    order = None if nodes is None else Labels("nodes", nodes)
     ours = None
     if all(each is None for each in (*wanted.values(), labels, nodes, header, separator, decimal)):
         if isinstance(content, str):
@@ -148,9 +175,17 @@ def read_with_axis(
         time, axis = clock.from_numbers(ours["time"], None)
         return _in_order(ours.with_columns(time)), axis
     table, names = _as_table(file, content, wanted, header, options["comments"], separator, decimal)
-    reader = _Reader(names, wanted, clock, labels, order)
+    reader = _Reader(names, wanted, clock, labels, order, named)
     events, axis = faults.screened(table, reader.read, bool(options["skip_bad_rows"]))
     return _in_order(events), axis
+
+
+def _has_named_trials(windows: Any) -> bool:
+    """Numbers by sorted name would differ between two files, if a trial has no event."""
+    if windows is None or windows is False:
+        return False
+    frame = frames.as_polars("windows", windows)
+    return "replicate" in frame.columns and not frame["replicate"].dtype.is_numeric()
 
 
 def _as_table(
@@ -208,6 +243,7 @@ class _Reader:
     clock: times.Clock
     labels: bool | None
     nodes: Labels | None
+    named_trials: bool
 
     def read(self, table: Table) -> tuple[pl.DataFrame, times.Axis]:
         names, wanted = self.names, self.wanted
@@ -236,7 +272,7 @@ class _Reader:
             result.append(self._read_marks(table, found["mark"][0], called["mark"][0]))
         if "replicate" in found:
             cells, name = columns.ids(table, found["replicate"], "a replicate"), called["replicate"]
-            result.append(event_nodes.read_replicates(table, cells))
+            result.append(event_nodes.read_replicates(table, cells, keep_names=self.named_trials))
             if wanted["replicate"] is None and simplified(name[0]) != "replicate":
                 event_columns.require_restarts(table, name[0], result[-1], time)
         strays.remark(table, names, wanted, found)
@@ -278,5 +314,5 @@ class _Reader:
 def _in_order(events: pl.DataFrame) -> pl.DataFrame:
     """Ties are broken by the other columns, so the order of a file's rows never shows."""
     keys = ("replicate", "time", "id", "node", "label", "mark")
-    events = events.select(name for name in own_events.TYPES if name in events.columns)
+    events = events.select(name for name in (*own_events.TYPES, "group") if name in events.columns)
     return events.sort([key for key in keys if key in events.columns])

@@ -19,8 +19,23 @@ _WIDEST = 100
 
 
 def read(path: Path, encoding: str | None, decimal: str | None, sheet: object) -> Content:
+    return interpret(path, unpack(path), encoding, decimal, sheet)
+
+
+def unpack(path: Path) -> pl.DataFrame | bytes:
+    """Parquet on the disk as a frame, and any other file as its bytes. A pipe is read once."""
     frame = parquet.from_path(path)
-    data = packing.read_bytes(path) if frame is None else b""
+    return packing.read_bytes(path) if frame is None else frame
+
+
+def interpret(
+    path: Path,
+    stored: pl.DataFrame | bytes,
+    encoding: str | None,
+    decimal: str | None,
+    sheet: object,
+) -> Content:
+    frame, data = (None, stored) if isinstance(stored, bytes) else (stored, b"")
     if packing.is_workbook(data):
         return sheets.read(path, data, sheet, decimal)
     columns.refuse("a file that is not a spreadsheet", sheet=sheet)

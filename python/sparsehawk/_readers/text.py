@@ -21,7 +21,7 @@ _SAVE = "Save the table as CSV or Parquet"
 _OTHER_FORMATS = {
     rb"RD[XAB][23]\n|[XB]\n\0\0\0[\2\3]": "R data. Load it in R, and save it with write.csv",
     rb"\xd0\xcf\x11\xe0": "an old or encrypted spreadsheet. Save it as .xlsx or CSV",
-    rb"\x89HDF": f"an HDF5 file, such as NWB or SONATA. {_SAVE}",
+    rb"\x89HDF": f"an HDF5 file, of which only spikes are read. {_SAVE}",
     rb"ARROW1": f"an Arrow file. {_SAVE}",
     rb"MATLAB \d\.\d MAT": f"a MATLAB file. {_SAVE}",
     rb"SQLite format 3": f"an SQLite database. {_SAVE}",
