@@ -90,7 +90,7 @@ def test_windows_are_the_observed_time_less_the_invalid(path):
     assert sh.read_windows(path, unit="ms", origin=1000, **GOOD).row(0) == (-1000, 19000)
     assert sh.read_windows(path, intervals="epochs", **GOOD).rows() == [(0, 12)]
     assert sh.read_windows(path, intervals="invalid_times").rows() == [(40, 42)]
-    with pytest.warns(UserWarning, match="3 windows with gaps.*read_windows"):
+    with pytest.warns(UserWarning, match="3 epochs with gaps.*read_windows"):
         assert sh.read_events(path, **GOOD).equals(sh.read_events(path, windows=windows, **GOOD))
     with pytest.warns(UserWarning, match="3 s of the 18 s of trials"):
         assert sh.read_windows(path, intervals="trials", **GOOD).rows() == [(0, 13), (14, 16)]

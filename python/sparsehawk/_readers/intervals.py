@@ -14,6 +14,14 @@ _NEGLIGIBLE = 0.01
 """The share of a record by which it may start after 0 with no warning."""
 
 
+def checked(name: str, spans: Floats) -> Floats:
+    if len(wrong := spans[~(np.isfinite(spans).all(axis=1) & (spans[:, 0] <= spans[:, 1]))]):
+        raise ValueError(
+            f"{name} must be finite, and end after they start, got {wrong[0].tolist()}"
+        )
+    return spans
+
+
 def covered(spans: Floats, times: int = 1) -> Floats:
     """Where at least `times` of the spans lie. Those that touch are joined."""
     edges, place = np.unique(spans.reshape(-1), return_inverse=True)
@@ -71,7 +79,7 @@ def unseen(events: pl.DataFrame, windows: pl.DataFrame) -> str | None:
         return None
     trials = len(np.unique(windows["replicate"].to_numpy())) if "replicate" in windows else 1
     if len(start) > trials:
-        return f"{len(start):,} windows with gaps between them"
+        return f"{len(start):,} epochs with gaps between them"
     if max(np.ptp(start), np.ptp(end)) > 1e-9 * (end - start).max():
         return f"{trials:,} trials that differ in their start or end"
     if trials > 1 and (empty := trials - len(np.unique(events["replicate"].to_numpy()))) > 0:

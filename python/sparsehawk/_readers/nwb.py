@@ -137,12 +137,8 @@ class Session:
             return {}
         by_unit, found = np.split(spans.astype(np.float64), ends[:-1]), {}
         for row in kept.tolist():
-            name, own = f"unit {self.units['label'][row]}", by_unit[row]
-            if len(wrong := own[~(np.isfinite(own).all(axis=1) & (own[:, 0] <= own[:, 1]))]):
-                raise ValueError(
-                    f"the {OBSERVED} of {name} in {self.file.path} must be finite, and end after "
-                    f"they start, got {wrong[0].tolist()}. Pass select=... to leave it out"
-                )
+            name = f"unit {self.units['label'][row]}"
+            own = intervals.checked(f"the {OBSERVED} of {name} in {self.file.path}", by_unit[row])
             found[name] = intervals.covered(own)
         return found
 
