@@ -140,8 +140,8 @@ def to_neo(
     each replicate, as a train has no gaps. `unit` is that of the times. It needs the extra `neo`.
     """
     neo = extras.require("neo", "neo", "to_neo")
-    start, end = (_in(unit, x) if hasattr(x, "rescale") else x for x in (start, end))
-    split = by_trial(events, nodes, Limits(windows, start, end), replicates)
+    limits = (_in(unit, x) if hasattr(x, "rescale") else x for x in (start, end))
+    split = by_trial(events, nodes, Limits(windows, *limits), replicates)
 
     def trains(times: list[Floats], start: float, end: float) -> list[Any]:
         names = split.labels.names if split.labels else [None] * len(times)

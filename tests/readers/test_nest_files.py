@@ -89,6 +89,16 @@ def test_no_spike_counts_twice(run, tmp_path):
         sh.read_events(tmp_path)
 
 
+def test_no_file_of_spikes_is_passed_over(tmp_path):
+    (tmp_path / "a-3-0.dat").write_text("time_ms\tsender\n1.500\t2\n")
+    (tmp_path / "b-4-0.dat").write_text("")
+    with pytest.warns(UserWarning, match="b-4-0.dat is empty"):
+        assert sh.read_events(tmp_path).rows() == [(1.5, 1, "a", "2")]
+    (tmp_path / "b-4-0.dat").write_text("sender\n1\n")
+    with pytest.raises(ValueError, match="b-4-0.dat must be a recording by NEST"):
+        sh.read_events(tmp_path)
+
+
 def test_the_files_of_nest_2_and_bad_rows(tmp_path):
     (tmp_path / "spike_detector-9-0.gdf").write_text("2\t1.500\t\n4\t100.250\t\n")
     (tmp_path / "spike_detector-9-1.gdf").write_text("")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +63,8 @@ class File:
     path: Path
     root: Any
     h5py: Any
+    sizes: dict[str, float] = field(default_factory=dict)
+    """The memory for each array that has been read, as they must fit together."""
 
     def _find(self, name: str) -> Any:
         found = self.root
@@ -131,13 +133,14 @@ class File:
     def _read(self, name: str) -> NDArray[Any]:
         found = self._find(name)
         with _guarded(self.path):
-            size = float(found.size) * max(_MEMORY_PER_VALUE, found.dtype.itemsize)
+            self.sizes[name] = float(found.size) * max(_MEMORY_PER_VALUE, found.dtype.itemsize)
             elsewhere = found.is_virtual or found.external
         if elsewhere:  # HDF5 gives zeros for what it cannot find of those
             raise ValueError(
                 f"{name} of {self.path} must be stored in that file, got a view of others. Copy "
                 "its values in"
             )
+        size = sum(self.sizes.values())
         memory.require(size, f"reading {name} of {self.path}", "Read parts of it with h5py.")
         with _guarded(self.path):
             values: NDArray[Any] = found[()]

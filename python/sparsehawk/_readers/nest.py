@@ -130,23 +130,26 @@ class Reader:
             return None
         content = text.decode(path, packing.read_bytes(path), self.encoding)
         old = ".gdf" in path.suffixes
-        if not content.strip():  # NEST 2 writes no header
+        if not content.strip():
+            if not old:  # NEST 2 writes no header
+                caller.warn(f"{path} is empty, as when a run was killed, so spikes may be missing")
             return (np.empty(0), np.empty(0, np.int64)) if old else None
         table = Table.parse(path, content, self.separator)
         names = _IN_MS if old else []
         for count, row in enumerate(table.head()):
-            if (plain := list(filter(None, map(simplified, row))))[:1] == ["sender"]:
+            if "sender" in (plain := list(map(simplified, row[row[0] == "#" :]))):
                 names, table = plain, table.after(count + 1).without_copies_of(row)
                 break
             if is_numeric(pl.Series(row)).all():
                 break
-        if not names and not is_nest(content) and table.width() != 3:
+        known = next((each for each in (_IN_MS, _IN_STEPS) if set(each) <= set(names)), None)
+        if (known and set(names) - {*known, ""}) or (not names and table.width() > 2):
+            return None
+        if not known:
             raise ValueError(
                 f"{path} must be a recording by NEST, with the header 'sender time_ms' or the "
-                f"ending .gdf, got {table.head()[0][:30]}"
+                f"ending .gdf, got {names[:30] or table.head()[0][:30]}"
             )
-        if names not in (_IN_MS, _IN_STEPS):
-            return None
         if len(table):
             table = table.without_comments(True, headed=True)
         if not len(table):
@@ -157,23 +160,24 @@ class Reader:
 
     def _columns(self, table: Table, names: list[str]) -> tuple[Floats, Integers]:
         table.require_width(len(names))
-        senders = whole_numbers(cells := table.column(0))
-        table.require(senders > 0, cells, "the id of a neuron")
-        # NEST writes three decimals after a point, which is never one between thousands.
-        decimal = self.decimal or (None if table.column(1).str.contains(",").any() else ".")
-        if names == _IN_MS:
-            return table.numbers(table.column(1), "a time", decimal), senders.to_numpy()
+        column = {name: table.column(index) for index, name in enumerate(names)}
+        senders = whole_numbers(column["sender"])
+        table.require(senders > 0, column["sender"], "the id of a neuron")
+        if (cells := column.get("timems")) is not None:
+            # NEST writes three decimals after a point, which is never one between thousands.
+            decimal = self.decimal or (None if cells.str.contains(",").any() else ".")
+            return table.numbers(cells, "a time", decimal), senders.to_numpy()
         if self.resolution is None:
             raise ValueError(
                 f"{table.path} has times in steps, whose length NEST does not write. Pass it in "
                 "ms, as in resolution=0.1"
             )
-        steps = whole_numbers(cells := table.column(1))
+        steps = whole_numbers(cells := column["timestep"])
         table.require(steps.is_not_null(), cells, "a number of steps")
-        offsets = table.numbers(table.column(2), "an offset", self.decimal)
+        offsets = table.numbers(column["timeoffset"], "an offset", self.decimal)
         step = checks.positive("resolution", self.resolution)
         expected = f"an offset within resolution={step}"
-        table.settle(pl.Series(offsets <= step + 5e-4), table.column(2), expected)
+        table.settle(pl.Series(offsets <= step + 5e-4), column["timeoffset"], expected)
         return steps.to_numpy() * step - offsets, senders.to_numpy()
 
 
