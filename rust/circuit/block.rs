@@ -54,6 +54,8 @@ pub(super) struct Block {
     next_step: f64,
     /// Its recent work, by which blocks are shared among threads.
     pub cost: u64,
+    /// The same over a longer time, by which they are shared among ranks.
+    pub load: u64,
 }
 
 impl Block {
@@ -91,6 +93,7 @@ impl Block {
             steps: Vec::new(),
             next_step: 0.0,
             cost: 0,
+            load: 0,
         };
         block.settle(layout, 0.0);
         block

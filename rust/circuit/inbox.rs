@@ -34,6 +34,14 @@ impl Arrival {
     pub fn cause(&self) -> u64 {
         self.tag >> 16
     }
+
+    pub fn to_words(self) -> [u64; 3] {
+        [self.time.to_bits(), self.weight.to_bits(), self.tag]
+    }
+
+    pub fn from_words([time, weight, tag]: [u64; 3]) -> Self {
+        Self { time: f64::from_bits(time), weight: f64::from_bits(weight), tag }
+    }
 }
 
 /// Which of the coming slices have a list of their own in each ring.

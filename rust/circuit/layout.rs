@@ -187,6 +187,18 @@ impl Layout {
         }
     }
 
+    /// That of a block of another rank, which only says where its nodes and channels are.
+    pub fn hollow(
+        neuron: &Arc<Neuron>,
+        members: Range<usize>,
+        first: u64,
+        synapses: &[Synapse],
+        length: f64,
+    ) -> Self {
+        let one = members.start..members.start + 1;
+        Self { members, ..Self::new(neuron, one, first, synapses, length) }
+    }
+
     pub fn len(&self) -> usize {
         self.members.len()
     }

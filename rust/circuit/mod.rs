@@ -15,10 +15,13 @@
 //! # Ok::<(), sparsehawk::Error>(())
 //! ```
 //!
-//! There is one method, so a run does not read [`Options::method`].
+//! There is one method, so a run does not read [`Options::method`]. To share a run among processes,
+//! see [`Circuit::leading`].
 
 mod account;
+mod balance;
 mod block;
+mod blocking;
 mod description;
 mod grid;
 mod inbox;
@@ -27,6 +30,7 @@ mod layout;
 mod membrane;
 mod model;
 mod poisson;
+mod ranks;
 mod response;
 mod saved;
 mod setup;
@@ -45,10 +49,10 @@ pub use description::{
     Cell, Connection, Description, Drive, Initial, Level, Neuron, Noise, Population, Synapse,
 };
 pub use model::{Circuit, Edges};
+pub use ranks::{Follower, Messenger};
 pub use values::Values;
 pub use wiring::{Distribution, Rule};
 
-use self::account::Account;
 use self::grid::Grid;
 use self::setup::{Setup, Terms};
 use self::slices::Slices;
@@ -71,20 +75,14 @@ impl Simulable for Circuit {
                 "one",
             ));
         }
-        let parts = self.parts.clone();
-        if setup::calls_back(&parts) {
-            // The caller's functions stay on the caller's thread.
-            options.threads = 1;
+        let (parts, ranks) = (self.parts.clone(), self.crew.as_ref().map_or(1, |crew| crew.ranks));
+        if self.crew.is_some() && options.replicates > 1 {
+            let expected = "1 in a run that ranks share";
+            return Err(Error::invalid("replicates", expected, options.replicates));
         }
-        let terms = Terms {
-            clock,
-            start: options.start,
-            ancestry: options.ancestry,
-            lanes: options.threads.div_ceil(options.replicates),
-            account: Account::new(options.memory),
-            circuit: self,
-        };
-        let setup = Arc::new(Setup::new(Arc::new(terms), Grid::choose(&parts))?);
+        let own = ranks::first_shares(&parts, ranks).swap_remove(0);
+        let terms = Arc::new(Terms::new(self, options, clock));
+        let setup = Arc::new(Setup::new(terms, Grid::choose(&parts), own)?);
         let most = parts
             .neurons()
             .map(|(k, neuron)| parts.description.populations[k].size as f64 / neuron.tau.least());

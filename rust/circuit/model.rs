@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::ranks::Crew;
 use super::wiring::{Batch, LARGEST, Projection};
 use super::{
     Cell, Connection, Description, Initial, Level, Neuron, Population, Rule, Synapse, Values,
@@ -21,6 +22,7 @@ const TABLE_ENTRIES: u64 = 1 << 23;
 pub struct Circuit {
     pub(super) parts: Arc<Parts>,
     pub(super) probes: Option<Probes>,
+    pub(super) crew: Option<Crew>,
 }
 
 #[derive(Debug)]
@@ -94,6 +96,7 @@ impl Circuit {
         Ok(Self {
             parts: Arc::new(Parts { description, firsts, projections, shortest }),
             probes: None,
+            crew: None,
         })
     }
 

@@ -25,7 +25,19 @@ const POTENTIALS: Table<1> = Table("potentials_ahead", ["value"]);
 
 pub(super) fn save(engine: &Slices, writer: &mut Writer) {
     writer.put(&SLICES, [row![engine.setup.grid.length, engine.slice, engine.next_probe]]);
-    for (block, layout) in engine.blocks.iter().zip(&engine.setup.blocks) {
+    save_neurons(engine, writer);
+    let spikes = engine.transit.spikes().into_iter();
+    writer.put(&IN_TRANSIT, spikes.map(|spike| row![spike.id, spike.time, u64::from(spike.node)]));
+    writer.put(
+        &AHEAD,
+        engine.ahead.iter().map(|spike| row![spike.time, u64::from(spike.node), spike.cause]),
+    );
+    writer.put(&POTENTIALS, engine.potentials.iter().map(|&value| row![value]));
+}
+
+/// The tables that go by block, so that those of all ranks in a row are those of one process.
+pub(super) fn save_neurons(engine: &Slices, writer: &mut Writer) {
+    for (block, layout) in engine.blocks.iter().zip(engine.setup.own_blocks()) {
         let get = |row: usize, k: usize| Tile::cells(&block.state)[layout.cell(row, k)];
         let neurons = || layout.nodes().enumerate();
         writer.put(
@@ -53,13 +65,6 @@ pub(super) fn save(engine: &Slices, writer: &mut Writer) {
             writer.put(&ADAPTATION, adapted.map(|(k, node)| row![node, term, get(*at, k)]));
         }
     }
-    let spikes = engine.transit.spikes().into_iter();
-    writer.put(&IN_TRANSIT, spikes.map(|spike| row![spike.id, spike.time, u64::from(spike.node)]));
-    writer.put(
-        &AHEAD,
-        engine.ahead.iter().map(|spike| row![spike.time, u64::from(spike.node), spike.cause]),
-    );
-    writer.put(&POTENTIALS, engine.potentials.iter().map(|&value| row![value]));
 }
 
 pub(super) fn load(engine: &mut Slices, reader: &mut Reader, now: f64, next_id: i64) -> Result<()> {
@@ -70,7 +75,8 @@ pub(super) fn load(engine: &mut Slices, reader: &mut Reader, now: f64, next_id: 
         if grid.length < 1e-100 || grid.length > 1e50 {
             return Err(damaged(format_args!("slices of {}", grid.length)));
         }
-        *engine = Slices::new(Arc::new(Setup::new(engine.setup.terms.clone(), grid)?), engine.key)?;
+        let setup = Setup::new(engine.setup.terms.clone(), grid, engine.setup.own.clone())?;
+        *engine = Slices::new(Arc::new(setup), engine.key)?;
     }
     (engine.slice, engine.next_probe) =
         (done.index(MOST_SLICES as usize + 1)? as u64, probed.index(1 << 53)? as u64);
@@ -107,7 +113,7 @@ fn load_neurons(engine: &mut Slices, reader: &mut Reader, now: f64, causes: usiz
     let finite =
         |cell: Cell| cell.float().and_then(|value| Cell::from(value.abs()).rate().and(Ok(value)));
     let mut neurons = reader.rows(&NEURONS)?;
-    for (block, layout) in engine.blocks.iter_mut().zip(&setup.blocks) {
+    for (block, layout) in engine.blocks.iter_mut().zip(setup.own_blocks()) {
         for k in 0..layout.len() {
             let [deviation, free_at, cause] =
                 neurons.next().ok_or_else(|| damaged("too few neurons"))?;
@@ -125,7 +131,8 @@ fn load_neurons(engine: &mut Slices, reader: &mut Reader, now: f64, causes: usiz
     let mut set = |node: Cell, row: &dyn Fn(&Layout) -> Option<usize>, value: f64| {
         let node = node.unsigned()?;
         let place = setup.find(node).and_then(|(block, k)| {
-            Some((block, setup.blocks[block].cell(row(&setup.blocks[block])?, k)))
+            let layout = &setup.own_blocks()[block];
+            Some((block, layout.cell(row(layout)?, k)))
         });
         let (block, cell) =
             place.ok_or_else(|| damaged(format_args!("a variable that node {node} has not")))?;

@@ -5,22 +5,19 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::account::Account;
+use super::blocking::{Extent, block_size, blocks, extents, synapses};
 use super::grid::Grid;
 use super::inbox::DISCARD;
 use super::layout::{Hiss, Layout};
 use super::membrane::FIRST_MOMENT;
 use super::model::Parts;
 use super::poisson::Emitter;
-use super::{Cell, Circuit, Level, Neuron, Rule, Synapse, Values};
+use super::{Cell, Circuit, Level, Rule, Synapse};
+use crate::engine::Options;
 use crate::rate::Timeline;
 use crate::support::clock::Clock;
 use crate::support::error::{Error, Result};
 use crate::support::nodes::Nodes;
-
-/// Blocks are sized so that there are about this many, within the limits. Fewer blocks mean fewer
-/// chunks being filled at once, and smaller ones fit a faster cache.
-const BLOCKS: u64 = 32;
-const BLOCK_SIZES: (u64, u64) = (1 << 10, 1 << 14);
 
 const MOST_PLACES: u64 = 256;
 
@@ -67,6 +64,24 @@ pub(super) struct Terms {
     pub account: Account,
 }
 
+impl Terms {
+    /// Also settles the threads of `options`.
+    pub fn new(circuit: Circuit, options: &mut Options, clock: Clock) -> Self {
+        if calls_back(&circuit.parts) {
+            // The caller's functions stay on the caller's thread.
+            options.threads = 1;
+        }
+        Self {
+            circuit,
+            clock,
+            start: options.start,
+            ancestry: options.ancestry,
+            lanes: options.threads.div_ceil(options.replicates),
+            account: Account::new(options.memory),
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct Setup {
     pub terms: Arc<Terms>,
@@ -80,6 +95,8 @@ pub(super) struct Setup {
     /// The binary logarithm of the size of a block.
     pub shift: u32,
     pub blocks: Vec<Layout>,
+    /// Those that this process simulates. The others are [hollow](Layout::hollow).
+    pub own: Range<usize>,
     /// The number of lists in an inbox.
     pub lists: usize,
     pub waves: Vec<Wave>,
@@ -92,25 +109,25 @@ pub(super) struct Setup {
 }
 
 impl Setup {
-    pub fn new(terms: Arc<Terms>, grid: Grid) -> Result<Self> {
+    pub fn new(terms: Arc<Terms>, grid: Grid, own: Range<usize>) -> Result<Self> {
         let (parts, clock) = (terms.circuit.parts.clone(), terms.clock);
         let round = grid.slices_in_a_delay(&parts).min(64);
         if round == 0 {
             return Err(Error::invalid("a slice", "shorter than every delay", grid.length));
         }
-        let neurons: u64 =
-            parts.neurons().map(|(k, _)| parts.description.populations[k].size).sum();
+        let extents = extents(&parts);
+        let neurons: u64 = extents[own.clone()].iter().map(Extent::len).sum();
         let mut account = terms.account.another();
         // Refused before it takes long: this is the least that one replicate needs.
         account.allow(32.0 * neurons as f64, "the neurons")?;
         account.charge(8.0 * neurons as f64, "the neurons")?;
-        let size = (neurons / BLOCKS).next_power_of_two().clamp(BLOCK_SIZES.0, BLOCK_SIZES.1);
         let synapses = synapses(&parts);
-        let mut blocks = blocks(&parts, &synapses, size, grid);
-        add_drives(&mut blocks, &parts, clock);
-        add_noises(&mut blocks, &parts, clock);
+        let mut blocks = blocks(&parts, &synapses, &extents, &own, grid);
+        let held = &mut blocks[own.clone()];
+        add_drives(held, &parts, clock);
+        add_noises(held, &parts, clock);
         if let Some(probes) = &terms.circuit.probes {
-            for_each_block(&mut blocks, &probes.nodes, |block, members, neurons| {
+            for_each_block(held, &probes.nodes, |block, members, neurons| {
                 block.probes.extend(neurons.into_iter().zip(members.start as usize..));
             });
         }
@@ -125,7 +142,7 @@ impl Setup {
                 |_| Error::invalid("the kinds of synapse", "fewer", block.channels.len());
             block.lists = first as u32..u32::try_from(lists).map_err(too_many)?;
         }
-        let (sources, shift) = (sources(&parts, clock), size.ilog2());
+        let (sources, shift) = (sources(&parts, clock), block_size(&parts).ilog2());
         let calls_back = calls_back(&parts);
         let round = if calls_back { 1 } else { round };
         Ok(Self {
@@ -136,6 +153,7 @@ impl Setup {
             places,
             shift,
             blocks,
+            own,
             lists,
             waves,
             waves_of,
@@ -149,20 +167,24 @@ impl Setup {
         &self.terms.circuit.parts
     }
 
+    pub fn own_blocks(&self) -> &[Layout] {
+        &self.blocks[self.own.clone()]
+    }
+
     /// The first list of a channel of a block.
     pub fn list(&self, block: &Layout, channel: usize) -> u32 {
         block.lists.start + channel as u32 * (self.places as u32 + 1)
     }
 
-    /// The block of a node and its place there, if it is a neuron.
+    /// Which of its own blocks holds a node, and at which place.
     pub fn find(&self, node: u64) -> Option<(usize, usize)> {
-        let block = self.blocks.partition_point(|block| block.nodes().end <= node);
-        Some((block, node.checked_sub(self.blocks.get(block)?.first)? as usize))
+        let block = self.own_blocks().partition_point(|block| block.nodes().end <= node);
+        Some((block, node.checked_sub(self.own_blocks().get(block)?.first)? as usize))
     }
 }
 
 /// Whether any rate is a function of the caller's.
-pub(super) fn calls_back(parts: &Parts) -> bool {
+fn calls_back(parts: &Parts) -> bool {
     let sources =
         parts.description.populations.iter().filter_map(|population| match &population.cell {
             Cell::Poisson(rate) => Some(rate),
@@ -170,64 +192,6 @@ pub(super) fn calls_back(parts: &Parts) -> bool {
         });
     let mut rates = sources.chain(parts.description.noises.iter().map(|noise| &noise.rate));
     rates.any(|rate| matches!(rate, Level::Varying(rate) if rate.is_function()))
-}
-
-/// The distinct synapses on each population. Jumps come first.
-fn synapses(parts: &Parts) -> Vec<Vec<Synapse>> {
-    let mut all = vec![Vec::new(); parts.description.populations.len()];
-    let mut add = |population: usize, synapse| {
-        if !all[population].contains(&synapse) {
-            let place = if synapse == Synapse::Jump { 0 } else { all[population].len() };
-            all[population].insert(place, synapse);
-        }
-    };
-    parts.description.connections.iter().for_each(|each| add(each.target, each.synapse));
-    for noise in &parts.description.noises {
-        let reached =
-            parts.neurons().filter(|(k, _)| !noise.nodes.within(parts.nodes(*k)).is_empty());
-        reached.for_each(|(population, _)| add(population, noise.synapse));
-    }
-    all
-}
-
-/// Blocks of `size`. Neighbouring populations that are alike share them, so that many small
-/// ones cost no more than a large one.
-fn blocks(parts: &Parts, synapses: &[Vec<Synapse>], size: u64, grid: Grid) -> Vec<Layout> {
-    let (populations, mut blocks) = (Vec::from_iter(parts.neurons()), Vec::new());
-    let runs = populations.chunk_by(|&(before, first), &(after, second)| {
-        before + 1 == after && synapses[before] == synapses[after] && are_alike(first, second)
-    });
-    for run in runs {
-        let ((population, neuron), last) = (run[0], run[run.len() - 1].0);
-        let (start, end) = (parts.nodes(population).start, parts.nodes(last).end);
-        let (neuron, synapses) = (Arc::new(neuron.clone()), &synapses[population]);
-        blocks.extend((start..end).step_by(size as usize).map(|first| {
-            let members = (first - start) as usize..(end.min(first + size) - start) as usize;
-            Layout::new(&neuron, members, first, synapses, grid.length)
-        }));
-    }
-    blocks
-}
-
-/// Whether all the neurons of both have the same constants. They may start differently.
-fn are_alike(first: &Neuron, second: &Neuron) -> bool {
-    fn constants(neuron: &Neuron) -> impl Iterator<Item = &Values> {
-        let Neuron {
-            tau,
-            threshold,
-            reset,
-            rest,
-            refractory,
-            softness,
-            rate,
-            adaptation,
-            initial: _,
-        } = neuron;
-        let terms = adaptation.iter().flat_map(|(jump, tau)| [jump, tau]);
-        [tau, threshold, reset, rest, refractory, softness, rate].into_iter().chain(terms)
-    }
-    first.adaptation.len() == second.adaptation.len()
-        && constants(first).zip(constants(second)).all(|(first, second)| first.is_same_as(second))
 }
 
 fn channel(synapses: impl IntoIterator<Item = Synapse>, wanted: Synapse) -> usize {

@@ -11,6 +11,7 @@ use super::grid::{MOST_SLICES, OWN_SPIKES};
 use super::inbox::{Arrival, Window};
 use super::lane::{Lane, Round};
 use super::membrane::FIRST_MOMENT;
+use super::ranks::Lead;
 use super::setup::{Setup, Source};
 use super::sums::CAUSE_BITS;
 use super::transit::{Departure, Sent, Transit};
@@ -24,12 +25,6 @@ use crate::support::random::derive;
 use crate::support::state::{Reader, Writer};
 use crate::support::threads;
 
-/// The blocks are shared out anew after this many rounds.
-const ROUNDS_PER_SHARING: u64 = 32;
-
-/// The least cost of a round, in arrivals, that is worth waking a thread for.
-const WORTH_A_THREAD: u64 = 2000;
-
 /// What each of a replicate's random streams is for.
 #[derive(Clone, Copy)]
 enum Use {
@@ -42,6 +37,7 @@ enum Use {
 pub(super) struct Slices {
     pub setup: Arc<Setup>,
     pub key: u64,
+    /// Those of [`Setup::own`].
     pub blocks: Vec<Block>,
     /// The next to be simulated. It may be past the last goal, as slices are never cut.
     pub slice: u64,
@@ -55,34 +51,31 @@ pub(super) struct Slices {
     pub next_probe: u64,
     /// No event is missing up to this time.
     pub reached: f64,
-    lanes: Vec<Lane>,
+    pub lanes: Vec<Lane>,
     /// The blocks of each lane that is in use.
-    shares: Vec<Range<usize>>,
-    rounds: u64,
+    pub shares: Vec<Range<usize>>,
+    pub rounds: u64,
+    /// Given if other ranks follow this one.
+    pub lead: Option<Lead>,
     due: Vec<Departure>,
     fresh: Vec<Spike>,
     /// A round that fails leaves the blocks at different times, so there is no going on.
     failure: Option<Error>,
     work: Work,
-    account: Account,
+    pub account: Account,
 }
 
 impl Slices {
     pub fn new(setup: Arc<Setup>, key: u64) -> Result<Self> {
         let mut account = setup.terms.account.another();
-        account.charge(setup.blocks.iter().map(Block::bytes).sum(), "the neurons")?;
+        account.charge(setup.own_blocks().iter().map(Block::bytes).sum(), "the neurons")?;
         // A spike is sent along all its edges before the memory or Ctrl-C is looked at.
         let degrees = setup.parts().projections.iter().map(Projection::expected_degree);
         let bytes = degrees.fold(0.0, f64::max) * size_of::<Arrival>() as f64;
         account.allow(bytes, "the inputs of one spike")?;
-        let start = derive(key, Use::Start as u64);
         Ok(Self {
             key,
-            blocks: setup
-                .blocks
-                .iter()
-                .map(|layout| Block::new(setup.parts(), layout, start))
-                .collect(),
+            blocks: setup.own.clone().map(|number| Self::new_block(&setup, key, number)).collect(),
             slice: 0,
             transit: Transit::default(),
             ahead: VecDeque::new(),
@@ -91,8 +84,9 @@ impl Slices {
             next_probe: 0,
             reached: 0.0,
             lanes: (0..setup.terms.lanes).map(|_| Lane::new(&setup)).collect(),
-            shares: Vec::from_iter(Some(0..setup.blocks.len())),
+            shares: Vec::from_iter(Some(setup.own.clone())),
             rounds: 0,
+            lead: Lead::new(&setup),
             due: Vec::new(),
             fresh: Vec::new(),
             failure: None,
@@ -100,6 +94,11 @@ impl Slices {
             account,
             setup,
         })
+    }
+
+    /// As it is at the start of the run with this key.
+    pub fn new_block(setup: &Setup, key: u64, number: usize) -> Block {
+        Block::new(setup.parts(), &setup.blocks[number], derive(key, Use::Start as u64))
     }
 
     /// Simulates `slices`, on the way to `goal`.
@@ -114,10 +113,33 @@ impl Slices {
                 needed_by,
             });
         }
-        let probe_times = self.probe_times(now)?;
-        self.account.allow(self.transit.bytes(), "the spikes in transit")?;
-        self.draw_sources(slices.clone(), goal.end)?;
         let most_spikes = self.most_spikes(goal);
+        self.order_round(slices.end, goal.end, most_spikes)?;
+        self.draw_sources(slices.clone(), goal.end)?;
+        let probe_times = self.advance_blocks(slices.clone(), goal.end, most_spikes)?;
+        let farthest = self.hear_round()?;
+        if let Err(error) = self.collect(&probe_times, most_spikes) {
+            return Err(repeat(self.failure.insert(error)));
+        }
+        self.end_round(slices.end, farthest);
+        self.send_fresh();
+        self.balance_ranks()
+    }
+
+    /// Takes its own blocks through `slices`, and leaves the reports with the lanes. Returns the
+    /// times at which probes have looked. If it fails, nothing has changed.
+    pub fn advance_blocks(
+        &mut self,
+        slices: Range<u64>,
+        end: f64,
+        most_spikes: usize,
+    ) -> Result<Vec<f64>> {
+        let setup = self.setup.clone();
+        let probe_times = self.probe_times(setup.grid.start(slices.end))?;
+        self.account.allow(self.transit.bytes(), "the spikes in transit")?;
+        if setup.calls_back {
+            self.draw_called_noise(slices.start, end)?;
+        }
 
         self.transit.take(&setup, slices.end, &mut self.due);
         let round = Round {
@@ -139,15 +161,30 @@ impl Slices {
         threads::in_step(tasks, |(lane, blocks, first)| {
             lane.outcome = lane.advance(&round, blocks, first)
         });
-        if let Err(error) = self.collect(&probe_times, slices.end, most_spikes) {
-            return Err(repeat(self.failure.insert(error)));
-        }
-        self.slice = slices.end;
+        self.next_probe += probe_times.len() as u64;
+        Ok(probe_times)
+    }
+
+    /// Moves on to slice `end`. Other ranks have filed no input more than `farthest` slices ahead.
+    /// Returns the same bound for all.
+    pub fn end_round(&mut self, end: u64, farthest: u64) -> u64 {
+        let farthest = self.lanes.iter_mut().map(Lane::take_farthest).fold(farthest, u64::max);
+        self.transit.retire(&mut self.due, end + farthest, end);
+        self.slice = end;
         self.rounds += 1;
-        if self.rounds.is_multiple_of(ROUNDS_PER_SHARING) || self.rounds == 1 {
-            self.share_out(self.rounds.min(ROUNDS_PER_SHARING));
-        }
-        Ok(())
+        self.balance_lanes();
+        farthest
+    }
+
+    /// The first spike after which a neuron was given up in this round.
+    pub fn runaway(&self) -> Option<Spike> {
+        let reports = self.lanes.iter().filter_map(|lane| lane.desk.report.runaway);
+        reports.min_by(|a, b| a.time.total_cmp(&b.time))
+    }
+
+    /// Fails if a lane has in this round.
+    pub fn check_lanes(&mut self) -> Result<()> {
+        self.lanes.iter_mut().try_for_each(|lane| std::mem::replace(&mut lane.outcome, Ok(())))
     }
 
     /// How often a neuron may fire within a slice. Slices shrink to suit a strong drive, so one that
@@ -176,7 +213,7 @@ impl Slices {
             .collect())
     }
 
-    /// Draws the spikes of the sources, and all noise that may fail. If it does, nothing has changed.
+    /// Draws the spikes of the sources. If that fails, nothing has changed.
     fn draw_sources(&mut self, slices: Range<u64>, end: f64) -> Result<()> {
         let (setup, fresh) = (&*self.setup, &mut self.fresh);
         fresh.clear();
@@ -211,13 +248,15 @@ impl Slices {
                 }
             }
         }
-        if !setup.calls_back {
-            return Ok(());
-        }
-        let (slice, mut drawn) = (slices.start, Vec::new());
+        Ok(())
+    }
+
+    /// Likewise the noise whose rate is a function of the caller's.
+    fn draw_called_noise(&mut self, slice: u64, end: f64) -> Result<()> {
+        let (setup, mut drawn) = (&*self.setup, Vec::new());
         let (span, key) =
             (setup.grid.span(slice), derive(derive(self.key, Use::Noise as u64), slice));
-        for layout in &setup.blocks {
+        for layout in setup.own_blocks() {
             for noise in layout.noises.iter().filter(|noise| noise.emitter.calls_back()) {
                 let list =
                     setup.list(layout, noise.channel) + Window::new(setup.places, slice).place(0);
@@ -228,11 +267,10 @@ impl Slices {
         Ok(())
     }
 
-    /// Gathers what the lanes have found before slice `end`, and sends the spikes on their way.
-    fn collect(&mut self, probe_times: &[f64], end: u64, most_spikes: usize) -> Result<()> {
+    /// Gathers what the lanes have found.
+    fn collect(&mut self, probe_times: &[f64], most_spikes: usize) -> Result<()> {
         let setup = &*self.setup;
-        let reports = self.lanes.iter().filter_map(|lane| lane.desk.report.runaway);
-        if let Some(Spike { time, node, .. }) = reports.min_by(|a, b| a.time.total_cmp(&b.time)) {
+        if let Some(Spike { time, node, .. }) = self.runaway() {
             let reason = format!(
                 "neuron {node} fired over {most_spikes} times within {:.3e}. Check the units of its \
                  drive and weights, or give it a refractory time",
@@ -240,12 +278,11 @@ impl Slices {
             );
             return Err(Error::Explosion { time: setup.terms.clock.time(time), reason });
         }
-        self.lanes.iter_mut().try_for_each(|lane| std::mem::replace(&mut lane.outcome, Ok(())))?;
-        let (first, width, mut farthest) = (self.potentials.len(), self.row_width(), 0);
+        self.check_lanes()?;
+        let (first, width) = (self.potentials.len(), self.row_width());
         for &time in probe_times {
             self.potentials.extend(std::iter::repeat_n(time, width));
         }
-        self.next_probe += probe_times.len() as u64;
         for lane in &mut self.lanes {
             let report = &mut lane.desk.report;
             self.fresh.append(&mut report.spikes);
@@ -253,16 +290,22 @@ impl Slices {
                 self.potentials[first + row * width + 1 + probe] = potential;
             }
             self.work += std::mem::take(&mut report.work);
-            farthest = lane.take_farthest().max(farthest);
         }
-        self.transit.retire(&mut self.due, end + farthest, end);
+        Ok(())
+    }
+
+    /// Gives the spikes of the round their ids, and sends them on their way.
+    fn send_fresh(&mut self) {
+        let setup = &*self.setup;
         self.fresh.sort_by_key(|spike| (spike.time.to_bits(), spike.node));
+        if let Some(lead) = &mut self.lead {
+            lead.announce(&self.fresh);
+        }
         for spike in self.fresh.drain(..) {
             self.transit.add(setup, Sent { id: self.next_id, time: spike.time, node: spike.node });
             self.ahead.push_back(spike);
             self.next_id += 1;
         }
-        Ok(())
     }
 
     pub fn row_width(&self) -> usize {
@@ -273,42 +316,6 @@ impl Slices {
             .probes
             .as_ref()
             .map_or(0, |probes| probes.nodes.count() as usize)
-    }
-
-    /// Cuts the blocks into runs of equal cost over the last `rounds`. No spike depends on the cuts.
-    fn share_out(&mut self, rounds: u64) {
-        let costs =
-            Vec::from_iter(self.blocks.iter_mut().map(|block| std::mem::take(&mut block.cost)));
-        let total: u64 = costs.iter().sum();
-        let lanes = (total / rounds / WORTH_A_THREAD).clamp(1, self.lanes.len() as u64);
-        let (mut shares, mut before, mut last) = (Vec::<Range<usize>>::new(), 0, u64::MAX);
-        for (number, cost) in costs.iter().enumerate() {
-            let lane = (before + cost / 2) * lanes / (total + 1);
-            match shares.last_mut().filter(|_| lane == last) {
-                Some(share) => share.end += 1,
-                None => shares.push(number..number + 1),
-            }
-            (before, last) = (before + cost, lane);
-        }
-        let longest = |shares: &[Range<usize>]| {
-            shares.iter().map(|share| costs[share.clone()].iter().sum::<u64>()).max()
-        };
-        // Moving a block means moving its inputs, so a small gain is not worth it.
-        if shares.len() >= self.shares.len()
-            && longest(&shares).map(|cost| cost + cost / 32) >= longest(&self.shares)
-        {
-            return;
-        }
-        for (number, layout) in self.setup.blocks.iter().enumerate() {
-            let owners = [&self.shares, &shares]
-                .map(|shares| shares.partition_point(|share| share.end <= number));
-            if let Ok([from, to]) = self.lanes.get_disjoint_mut(owners) {
-                for list in layout.lists.clone() {
-                    from.inbox.drain(list, |_, arrivals| to.inbox.append(list, arrivals));
-                }
-            }
-        }
-        self.shares = shares;
     }
 }
 
@@ -355,7 +362,12 @@ impl Engine for Slices {
                 break;
             }
             let last = grid.slice_of(goal.until).min(self.slice + self.setup.round - 1);
-            self.round(self.slice..last + 1, goal)?;
+            self.round(self.slice..last + 1, goal).inspect_err(|error| {
+                if self.lead.is_some() {
+                    // The followers have gone through some of the round.
+                    self.failure = Some(repeat(error));
+                }
+            })?;
         }
         Ok(self.reached)
     }

@@ -1,7 +1,10 @@
 //! How a run is to be done.
 
+use crate::support::clock::Clock;
+use crate::support::error::{Must, Result};
 use crate::support::events::Events;
 use crate::support::nodes::Nodes;
+use crate::support::random::derive;
 
 /// A simulation method. All but tau-leaping are exact.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,6 +120,19 @@ pub struct Options {
     pub threads: usize,
     /// The bytes that the run may use before it gives up with an error.
     pub memory: f64,
+}
+
+impl Options {
+    pub(crate) fn clock(&self) -> Result<Clock> {
+        Must::Finite.check("start", self.start)?;
+        Must::NonNegative.check("burn_in", self.burn_in)?;
+        Ok(Clock { origin: Must::Finite.check("start - burn_in", self.start - self.burn_in)? })
+    }
+
+    /// The source of the random numbers of a replicate.
+    pub(crate) fn key(&self, replicate: usize) -> u64 {
+        derive(derive(self.seed, 0), self.first_replicate + replicate as u64)
+    }
 }
 
 impl Default for Options {

@@ -1,14 +1,20 @@
 //! Circuits.
 
+mod ranks;
+
+use std::sync::Arc;
+
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use self::ranks::{PyFollower, PyMessenger};
 use super::graph::PyGraph;
 use super::model::{PyNodes, PyRate};
+use super::run::OptionsArgument;
 use crate::Error;
 use crate::circuit::{
-    Cell, Circuit, Connection, Description, Distribution, Drive, Edges, Initial, Level, Neuron,
-    Noise, Population, Rule, Synapse, Values,
+    Cell, Circuit, Connection, Description, Distribution, Drive, Edges, Follower, Initial, Level,
+    Neuron, Noise, Population, Rule, Synapse, Values,
 };
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
@@ -219,6 +225,30 @@ impl PyCircuit {
 
     fn probed(&self, nodes: &PyNodes, step: f64) -> PyResult<Self> {
         Ok(Self(self.0.clone().probed(nodes.0.clone(), step)?))
+    }
+
+    fn leading(&self, ranks: usize, tell: Py<PyAny>, hear: Py<PyAny>) -> PyResult<Self> {
+        Ok(Self(self.0.clone().leading(ranks, Arc::new(PyMessenger { tell, hear }))?))
+    }
+
+    fn following(
+        &self,
+        py: Python<'_>,
+        rank: usize,
+        ranks: usize,
+        options: OptionsArgument,
+    ) -> PyResult<PyFollower> {
+        let options = options.try_into()?;
+        Ok(py.detach(|| Follower::new(self.0.clone(), rank, ranks, options))?.into())
+    }
+
+    fn boundaries(&self, ranks: usize) -> Vec<(u64, u64)> {
+        self.0.boundaries(ranks)
+    }
+
+    #[getter]
+    fn n_blocks(&self) -> usize {
+        self.0.n_blocks()
     }
 
     #[getter]

@@ -29,7 +29,7 @@ type History<'py> = (
 /// The fields of [`Options`], read from a dictionary.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-struct OptionsArgument<'py> {
+pub(super) struct OptionsArgument<'py> {
     seed: u64,
     method: String,
     queue: String,
@@ -116,9 +116,32 @@ impl Simulable for AnyModel {
 }
 
 #[derive(FromPyObject)]
-enum ColumnArgument<'py> {
+pub(super) enum ColumnArgument<'py> {
     Integers(PyReadonlyArray1<'py, i64>),
     Floats(PyReadonlyArray1<'py, f64>),
+}
+
+pub(super) fn state(columns: BTreeMap<String, ColumnArgument>) -> PyResult<State> {
+    let mut state = State::new();
+    for (name, column) in columns {
+        let column = match column {
+            ColumnArgument::Integers(values) => Column::Integers(values.to_vec()?),
+            ColumnArgument::Floats(values) => Column::Floats(values.to_vec()?),
+        };
+        state.insert(name, column);
+    }
+    Ok(state)
+}
+
+pub(super) fn columns(py: Python<'_>, state: State) -> PyResult<Bound<'_, PyDict>> {
+    let columns = PyDict::new(py);
+    for (name, column) in state {
+        match column {
+            Column::Integers(values) => columns.set_item(name, values.into_pyarray(py))?,
+            Column::Floats(values) => columns.set_item(name, values.into_pyarray(py))?,
+        }
+    }
+    Ok(columns)
 }
 
 /// What `take` filled in.
@@ -157,27 +180,13 @@ impl PyRun {
         options: OptionsArgument,
         columns: BTreeMap<String, ColumnArgument>,
     ) -> PyResult<Self> {
-        let (model, options, mut state) =
-            (AnyModel::new(model)?, options.try_into()?, State::new());
-        for (name, column) in columns {
-            let column = match column {
-                ColumnArgument::Integers(values) => Column::Integers(values.to_vec()?),
-                ColumnArgument::Floats(values) => Column::Floats(values.to_vec()?),
-            };
-            state.insert(name, column);
-        }
+        let (model, options, state) = (AnyModel::new(model)?, options.try_into()?, state(columns)?);
         Ok(Self(Mutex::new(py.detach(|| Run::load(model, options, &state))?)))
     }
 
     fn save<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (run, columns) = (&mut *self.run()?, PyDict::new(py));
-        for (name, column) in py.detach(|| run.save())? {
-            match column {
-                Column::Integers(values) => columns.set_item(name, values.into_pyarray(py))?,
-                Column::Floats(values) => columns.set_item(name, values.into_pyarray(py))?,
-            }
-        }
-        Ok(columns)
+        let run = &mut *self.run()?;
+        columns(py, py.detach(|| run.save())?)
     }
 
     fn end_at(&self, end: f64) -> PyResult<()> {

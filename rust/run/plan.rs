@@ -2,8 +2,7 @@
 
 use crate::engine::{Engine, Options, Simulable, Subject};
 use crate::support::clock::Clock;
-use crate::support::error::{Error, Must, Result};
-use crate::support::random::derive;
+use crate::support::error::{Error, Result};
 
 /// What the replicates of a run share.
 pub(super) struct Plan {
@@ -14,11 +13,7 @@ pub(super) struct Plan {
 
 impl Plan {
     pub fn new(model: impl Simulable, mut options: Options) -> Result<Self> {
-        Must::Finite.check("start", options.start)?;
-        Must::NonNegative.check("burn_in", options.burn_in)?;
-        let clock = Clock {
-            origin: Must::Finite.check("start - burn_in", options.start - options.burn_in)?,
-        };
+        let clock = options.clock()?;
         for (argument, count) in [("replicates", options.replicates), ("threads", options.threads)]
         {
             if count == 0 {
@@ -38,7 +33,6 @@ impl Plan {
     }
 
     pub fn engine(&self, replicate: usize) -> Result<Box<dyn Engine>> {
-        let number = self.options.first_replicate + replicate as u64;
-        (self.subject.factory)(derive(derive(self.options.seed, 0), number))
+        (self.subject.factory)(self.options.key(replicate))
     }
 }
