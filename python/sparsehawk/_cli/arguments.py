@@ -98,6 +98,11 @@ def parser() -> argparse.ArgumentParser:
     add("--probe-step", type=float, metavar="T", help="the time between them (default: 0.0001)")
     add("--potentials", type=Path, metavar="FILE", help="a .parquet or .csv file for them")
     _running(add)
+    add(
+        "--mpi",
+        action=argparse.BooleanOptionalAction,
+        help="share a circuit among the ranks of an MPI job (default: under mpiexec or srun)",
+    )
     _output(
         add,
         "a .parquet or .csv file, or a DIRECTORY/ for a run of any size (default: CSV on standard "

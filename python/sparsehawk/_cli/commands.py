@@ -10,9 +10,10 @@ import polars as pl
 
 import sparsehawk as sh
 from sparsehawk._base import checks, memory
-from sparsehawk._cli import nodes, output
+from sparsehawk._cli import nodes, output, ranks
 from sparsehawk._cli.records import Record
 from sparsehawk._files import parts
+from sparsehawk._run.ranks.job import Job
 from sparsehawk._run.settings import choose_method
 
 
@@ -23,10 +24,37 @@ def _run_options(options: Any) -> dict[str, Any]:
     }
 
 
-def simulate(options: Any) -> None:
+def simulate(options: Any) -> int | None:
     """Simulate a model, and write its events."""
-    output.check(options, streams=options.every is None)
+    launched = ranks.is_launched(options)
+    if not launched:
+        output.check(options, streams=options.every is None)
     model = sh.read_model(options.model)
+    if not (launched and ranks.is_shared(model, options)):
+        if launched:
+            output.check(options, streams=options.every is None)
+        _simulate(model, options)
+        return None
+
+    def prepare() -> Job:
+        if options.every is not None:
+            raise ValueError("--every needs a jump process, and MPI a circuit")
+        names = ("seed", "method", "max_events", "threads", "progress", "start", "replicates")
+        given = {name: getattr(options, name) for name in (*names, "burn_in", "probe", "record")}
+        given |= {"ancestry": not options.no_ancestry} | _watched(model, options)
+        facts = {f"--{name}": str(getattr(options, name)) for name in ("end", "output")}
+        return Job.checked(model, facts, **given)
+
+    def lead(shared: sh.Simulation) -> None:
+        output.check(options, streams=True)
+        options.seed = shared.seed
+        _simulate(model, options, shared)
+
+    return ranks.run(options, prepare, lead)
+
+
+def _simulate(model: Any, options: Any, shared: sh.Simulation | None = None) -> None:
+    """`shared` is the run that the options describe, if other ranks take part in it."""
     run = _run_options(options) | {"start": options.start, "replicates": options.replicates}
     watched = _watched(model, options)
     facts = {
@@ -44,7 +72,7 @@ def simulate(options: Any) -> None:
             raise ValueError(
                 "--plot needs the events in memory, so --output must not be a directory"
             )
-        simulation = sh.Simulation(model, **run)
+        simulation = shared or sh.Simulation(model, **run)
         simulation.write(options.output, options.end, overwrite=options.overwrite)
         _write_potentials(simulation, options, facts)
         files = sorted(Path(options.output).glob("*.parquet"))
@@ -53,14 +81,14 @@ def simulate(options: Any) -> None:
         count = held - parts.count(later) + parts.count(later, options.end)
         more = f", and {held - count:,} later ones from a longer run" * (held > count)
         return output.note(f"{count:,} events{more}")
-    if watched:
-        simulation = sh.Simulation(model, **run)
+    if watched or shared:
+        simulation = shared or sh.Simulation(model, **run)
         events = simulation.run(options.end)
         facts["end"] = simulation.time
         _write_potentials(simulation, options, facts)
     else:
         events = sh.simulate(model, options.end, **run)
-    if options.max_events and not watched:
+    if options.max_events and not (watched or shared):
         runs = events.partition_by("replicate") if options.replicates else [events]
         ends = [each["time"][-1] for each in runs if len(each) == options.max_events]
         facts["end"] = min(ends, default=options.end)

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from sparsehawk._base import archive
+from sparsehawk._files import piecemeal
 
 FOLDER = "_checkpoint"
 _NAME = "state.parquet"
@@ -33,7 +34,7 @@ def write(directory: Path, content: dict[str, Any], events: pl.DataFrame) -> Non
     data = encoded.getvalue()
     footer = len(data) - archive.footer_length(data[-8:])
     path.parent.mkdir(exist_ok=True)
-    archive.write(path, content, overwrite=True, around=(data[:footer], data[footer:]))
+    piecemeal.write(path, content, around=(data[:footer], data[footer:]))
     plain.unlink(missing_ok=True)
 
 

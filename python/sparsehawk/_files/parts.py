@@ -13,7 +13,7 @@ import polars as pl
 
 from sparsehawk._base import _core, archive, atomic, caller, forks, frames
 from sparsehawk._base.errors import FormatError
-from sparsehawk._files import checkpoint
+from sparsehawk._files import checkpoint, piecemeal
 
 VERSION = 1
 _CHECKSUM_KEY, _BLANK = b'"crc32": "', b"--------"
@@ -121,7 +121,7 @@ def claim(directory: Path, run: str, *, overwrite: bool) -> dict[Path, dict[str,
     notes = {path: read_note(path) for path in found}
     owners = {note.get("run") for note in notes.values()}
     if not found and (saved := checkpoint.find(directory)):
-        with archive.reading(saved) as content:
+        with piecemeal.reading(saved) as content:
             owners.add(content["run"])
     if owners - {run}:
         raise another_run(directory)

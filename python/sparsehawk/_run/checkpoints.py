@@ -14,7 +14,7 @@ _STORED = ("seed", "method", "queue", "start", "burn_in", "replicates", "max_eve
 """The settings that decide the events. Threads and progress belong to whoever loads the file."""
 
 
-def _describe_settings(settings: Settings) -> dict[str, Any]:
+def describe_settings(settings: Settings) -> dict[str, Any]:
     record = None if settings.record is None else describe_nodes(settings.record)
     described = {**{name: getattr(settings, name) for name in _STORED}, "record": record}
     if settings.probe is not None:
@@ -31,7 +31,7 @@ def identity(runner: Runner) -> str:
 
 def identity_by(runner: Runner, method: str) -> str:
     """The identity that it would have with another method."""
-    settings = _describe_settings(runner.settings) | {"queue": None, "method": method}
+    settings = describe_settings(runner.settings) | {"queue": None, "method": method}
     return archive.digest([runner.model._describe_events(), settings, runner.history])
 
 
@@ -41,14 +41,15 @@ def save(runner: Runner, path: Path, *, overwrite: bool) -> None:
 
 def describe(runner: Runner) -> dict[str, Any]:
     runner.model._require_storable()
+    state = runner.run.save()
     return {
         "kind": "checkpoint",
         "run": identity(runner),
         "model": runner.model._describe(),
-        "settings": _describe_settings(runner.settings),
+        "settings": describe_settings(runner.settings),
         "returned": runner.returned,
         "counting": runner.tally and runner.tally.describe(runner.returned),
-        "state": runner.run.save(),
+        "state": runner.crew.gather(state) if runner.crew else state,
     }
 
 

@@ -7,7 +7,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import polars as pl
 from numpy.typing import NDArray
@@ -45,6 +45,22 @@ _PAUSE_MILLISECONDS = 100
 """The core hands back control this often, for Ctrl-C and the progress bar."""
 
 
+class Crew(Protocol):
+    """The other ranks of a run, which hold most of its state."""
+
+    memory: float
+    """The bytes that this rank may use."""
+
+    def lead(self, core: Any) -> Any:
+        """The core's model, for a run that the others follow."""
+
+    def gather(self, state: Columns) -> dict[str, Any]:
+        """This rank's saved state with that of the others, to be written at once."""
+
+    def scatter(self, state: dict[str, Any]) -> Columns:
+        """Loads the others' shares of a stored state, and returns that of this rank."""
+
+
 class Runner:
     """Every event is in the core until `handing_over` has passed it on for good."""
 
@@ -54,8 +70,9 @@ class Runner:
         settings: Settings,
         history: History | None = None,
         state: Columns | None = None,
+        crew: Crew | None = None,
     ) -> None:
-        self.model, self.settings, self.history = model, settings, history
+        self.model, self.settings, self.history, self.crew = model, settings, history, crew
         self.returned = settings.start
         """The caller has all events up to this time."""
         self.tally: Tally | None = None
@@ -64,16 +81,9 @@ class Runner:
         self._may_go_on = True
 
         _require_stable(model, settings, settings.start)
-        unstable = settings.burn_in > 0 and model._is_unstable()
-        options = vars(settings) | {
-            "history": history and tuple(history),
-            "replicates": settings.replicates or 1,
-            "limit_burn_in": unstable,
-            "record": None if settings.record is None else _nodes.to_core(settings.record),
-            "memory": memory.limit(),
-        }
-        probe = settings.probe
-        core = model._core if probe is None else model._core_with_probes(probe, settings.probe_step)
+        limit = crew.memory if crew else memory.limit()
+        core, options = core_arguments(model, settings, history, limit)
+        core = crew.lead(core) if crew else core
         if state is None:
             self.run = _core.Run(core, options)
         else:
@@ -225,6 +235,22 @@ class Runner:
                 f"{self.run.time:.12g}, before {until:.12g}"
             )
             caller.warn(StoppedEarlyWarning(message))
+
+
+def core_arguments(
+    model: Model, settings: Settings, history: History | None, limit: float
+) -> tuple[Any, dict[str, Any]]:
+    """The core's model and options, for a run within `limit` bytes."""
+    options = vars(settings) | {
+        "history": history and tuple(history),
+        "replicates": settings.replicates or 1,
+        "limit_burn_in": settings.burn_in > 0 and model._is_unstable(),
+        "record": None if settings.record is None else _nodes.to_core(settings.record),
+        "memory": limit,
+    }
+    if settings.probe is None:
+        return model._core, options
+    return model._core_with_probes(settings.probe, settings.probe_step), options
 
 
 def runner_ending_at(

@@ -15,7 +15,7 @@ import polars as pl
 from sparsehawk._base import archive, forks
 from sparsehawk._base.errors import FormatError
 from sparsehawk._files import checkpoint as stored
-from sparsehawk._files import parts
+from sparsehawk._files import parts, piecemeal
 from sparsehawk._run import checkpoints
 from sparsehawk._run.runner import Runner
 
@@ -141,10 +141,14 @@ class _Keeper:
         runner, path = self._runner, stored.find(self._directory)
         if path is None or runner.returned >= limit:
             return
-        with archive.reading(path) as content:
+        with (piecemeal if runner.crew else archive).reading(path) as content:
             if content["run"] == runner.identity and runner.returned < content["returned"] <= limit:
-                later = checkpoints.rebuild(content, runner.settings.threads, None)
-                runner.run, runner.returned = later.run, later.returned
+                if crew := runner.crew:
+                    state = crew.scatter(content["state"])
+                    later = Runner(runner.model, runner.settings, state=state, crew=crew)
+                else:
+                    later = checkpoints.rebuild(content, runner.settings.threads, None)
+                runner.run, runner.returned = later.run, float(content["returned"])
             self._saved_at = content["returned"] if content["run"] == runner.identity else None
 
     def save_if_due(self) -> None:

@@ -1,4 +1,4 @@
-"""Runs that are shared among the workers of a Dask cluster (`sparsehawk[distributed]`)."""
+"""Independent shards and replicates on the workers of a Dask cluster."""
 
 import contextlib
 import dataclasses
@@ -6,23 +6,20 @@ import itertools
 import math
 import os
 import secrets
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from sparsehawk._base import archive, atomic, checks, extras, forks
-from sparsehawk._base.checks import Seed, shown
+from sparsehawk._base import archive, atomic, caller, checks, extras, forks
+from sparsehawk._base.checks import shown
 from sparsehawk._base.errors import SparsehawkError
 from sparsehawk._files import parts
 from sparsehawk._models.model import Model
 from sparsehawk._run import checkpoints
 from sparsehawk._run.runner import Runner
 from sparsehawk._run.settings import Settings
-
-__all__ = ["simulate"]
 
 _PART_SIZE = 2_000_000
 _EVENTS_PER_SHARD = 20_000_000
@@ -34,63 +31,17 @@ def simulate(
     model: Model,
     end: float,
     directory: str | os.PathLike[str],
-    *,
     client: Any,
-    seed: "Seed | None" = None,
-    shards: int | None = None,
-    replicates: int | None = None,
-    start: float = 0.0,
-    burn_in: float = 0.0,
-    method: str = "auto",
-    record: Any = None,
-    ancestry: bool = True,
-    overwrite: bool = False,
+    shards: int | None,
+    overwrite: bool,
+    given: dict[str, Any],
 ) -> pl.LazyFrame:
-    """Simulates on a cluster. Each worker writes its own Parquet files.
-
-    A linear model is a sum of independent families, so its background is cut into shards that need
-    no communication. Together they have exactly the events that `sparsehawk.simulate` gives for the
-    seed. Rows are in time order only within a shard, and event k of shard s has the id
-    `k * shards + s`. Other models are distributed by replicate.
-
-    Calling it again with the same arguments finishes an interrupted run, unless the model holds a
-    function.
-
-    Parameters
-    ----------
-    directory
-        Where the files go. Every worker and the caller must see it under the same path.
-    client
-        A `dask.distributed.Client`.
-    shards
-        The number of pieces of each replicate. The default depends on the size of the run but not
-        on the cluster: at least 16 for a single run of a linear model.
-    overwrite
-        Whether to replace the results of another run in `directory`.
-    model, end, seed, replicates, start, burn_in, method, record, ancestry
-        As in `sparsehawk.simulate`.
-
-    Returns
-    -------
-    A lazy frame of all the events.
-    """
     dask = extras.require("distributed", "distributed", "sparsehawk.distributed")
     if not isinstance(client, dask.Client):
         raise TypeError(f"client must be a dask.distributed.Client, got {shown(client)}")
     forks.require_polars("distributed.simulate")
     folder = atomic.as_path("directory", directory).absolute()
-    settings = Settings.checked(
-        model,
-        seed=seed,
-        method=method,
-        start=start,
-        burn_in=burn_in,
-        replicates=replicates,
-        record=record,
-        ancestry=ancestry,
-        threads=1,
-        progress=False,
-    )
+    settings = Settings.checked(model, **given, threads=1, progress=False)
     whole = Runner(model, dataclasses.replace(settings, replicates=None))
     end = whole.check_until("end", end)
     settings.warn_of(model)
@@ -157,7 +108,7 @@ def _count_shards(model: Model, settings: Settings, end: float, shards: int | No
         )
     if shards is None and settings.replicates is None:
         message = f"the whole run goes to one worker: {reason}. Only replicates can be distributed"
-        warnings.warn(message, stacklevel=3)
+        caller.warn(message)
     return 1
 
 
