@@ -68,6 +68,13 @@ def test_a_folder_from_matlab_before_curation(folder):
     assert events["time", "label"].rows() == [(2.0, "1"), (3.0, "3"), (4.0, "2")]
 
 
+def test_spellings_of_groups_and_one_with_no_units(folder):
+    path = folder({"cluster_group.tsv": "cluster_id\tgroup\n0\tGood.\n2\tAxon\n"})
+    assert sh.read_units(path)["group"].to_list() == ["good", "Axon", "unsorted", "unsorted"]
+    with pytest.warns(UserWarning, match="no unit of .* is in select='mua'"):
+        assert sh.read_events(path, select="mua").is_empty()
+
+
 def test_params_is_never_run(folder, tmp_path):
     trace = f"open({str(tmp_path / 'ran')!r}, 'w')"
     assert len(sh.read_events(folder({"params.py": f"{trace}\n{PARAMS}"}), select=ALL)) == 5

@@ -80,6 +80,15 @@ def test_labels_survive(path):
     assert back["label"].dtype.categories.to_list() == ["a", "silent", "=b/\u00e9"]
 
 
+def test_silent_nodes_do_not_renumber_the_rest(path, saved):
+    events = sh.read_events(saved("time,node / 1,2 / 2,7"))
+    sh.write_sonata(events, path, unit="ms")
+    assert by_libsonata(path) == {"default": [(2, 1.0), (7, 2.0)]}
+    with pytest.warns(UserWarning, match="by their numbers alone"):
+        sh.write_sonata(events.with_columns(node=pl.col("node") - 1), path, overwrite=True)
+    assert by_libsonata(path) == {"default": [(1, 1000.0), (6, 2000.0)]}
+
+
 def test_the_first_version_of_our_description_opens():
     events = sh.read_events(Path(__file__).parent / "fixtures" / "sonata-v1.h5.gz")
     assert events.rows() == [(500.0, 4, "A"), (1500.0, 1, "Z")]

@@ -64,10 +64,11 @@ def write_sonata(
     populations = populations_of(nodes)
     counted = populations.n_nodes if populations and isinstance(nodes, Mapping) else nodes
     frame = _events.as_frame("events", events, None)
-    if nodes is None and (own := _own_ids(frame)) is not None:
+    own = _own_ids(frame) if nodes is None else None
+    if own is not None:
         frame = frame.drop("label").with_columns(node=own)
-    else:
-        own = None
+    elif nodes is None:
+        frame = _by_number(frame)
     given, n_nodes, labels = _events.read_alone(frame, counted)
     if given.trials is not None and len(given.trials) > 1:
         raise ValueError(
@@ -138,10 +139,23 @@ def _own_ids(frame: pl.DataFrame) -> pl.Series | None:
         return None
     label, prefix = frame["label"].cast(pl.String), frame["population"].cast(pl.String) + "/"
     ids = label.str.extract(r"/(\d+)$").cast(pl.Int64, strict=False)
-    if (prefix + ids.cast(pl.String)).eq_missing(label).all() and not ids.has_nulls():
-        return ids
-    alone = len(_names(frame["population"])) == 1 and "node" in frame.columns
-    return frame["node"] if alone and (frame["node"].cast(pl.String) == label).all() else None
+    joined = (prefix + ids.cast(pl.String)).eq_missing(label).all()
+    return ids if joined and not ids.has_nulls() else None
+
+
+def _by_number(frame: pl.DataFrame) -> pl.DataFrame:
+    """Without labels that leave out silent nodes, as going by those would renumber the rest."""
+    if not {"node", "label"} <= set(frame.columns):
+        return frame
+    node, label = frame["node"].cast(pl.String), frame["label"]
+    if label.dtype == pl.Enum and (label.to_physical().cast(pl.String) == node).all():
+        return frame
+    if not (label.cast(pl.String) == node).all():
+        caller.warn(
+            "events does not have the labels of all its nodes in order, so they are written by "
+            "their numbers alone. Pass every label as nodes=... to keep them"
+        )
+    return frame.drop("label")
 
 
 def _single(named: pl.Series | None, population: object, n_nodes: int) -> Populations:

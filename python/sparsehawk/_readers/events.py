@@ -182,7 +182,9 @@ def read_with_axis(
 
 def _has_named_trials(windows: Any) -> bool:
     """Numbers by sorted name would differ between two files, if a trial has no event."""
-    if windows is None or windows is False:
+    if windows is True or isinstance(windows, str | Path):
+        raise TypeError(f"windows must be what read_windows gives, or False, got {shown(windows)}")
+    if not frames.is_frame(windows):
         return False
     frame = frames.as_polars("windows", windows)
     return "replicate" in frame.columns and not frame["replicate"].dtype.is_numeric()

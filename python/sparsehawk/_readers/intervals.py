@@ -84,8 +84,9 @@ def unseen(events: pl.DataFrame, windows: pl.DataFrame) -> str | None:
         return f"{trials:,} trials that differ in their start or end"
     if trials > 1 and (empty := trials - len(np.unique(events["replicate"].to_numpy()))) > 0:
         return f"{trials:,} trials, {empty:,} of them with no event"
-    if (events["time"].to_numpy() > end[0] + 1e-9 * (end[0] - start[0])).any():
+    time = events["time"].to_numpy()
+    if (time > end[0] + 1e-9 * (end[0] - start[0])).any():
         return f"a window that ends at {end[0]:g}, before the last event"
     # A start at the first event was most likely taken from it, for want of a known one.
-    late = start[0] > _NEGLIGIBLE * (end[0] - start[0]) and start[0] != events["time"].min()
+    late = start[0] > _NEGLIGIBLE * (end[0] - start[0]) and start[0] != time.min(initial=np.inf)
     return f"a window that starts at {start[0]:g}" if late or start[0] < 0 else None

@@ -143,7 +143,8 @@ class Reader:
             if is_numeric(pl.Series(row)).all():
                 break
         known = next((each for each in (_IN_MS, _IN_STEPS) if set(each) <= set(names)), None)
-        if (known and set(names) - {*known, ""}) or (not names and table.width() > 2):
+        unheaded = not names and table.width() > 2 and _NAME.fullmatch(path.name)
+        if unheaded or (known and set(names) - {*known, ""}):
             return None
         if not known:
             raise ValueError(

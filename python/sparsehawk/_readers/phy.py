@@ -2,6 +2,7 @@
 
 import ast
 import re
+import unicodedata
 import warnings
 from pathlib import Path
 from typing import Any
@@ -50,7 +51,7 @@ def read(folder: Path, encoding: str | None, *, described: bool = False) -> Reco
             found = columns.matches(table.columns, None, {"kslabel"})
         if not found:
             raise ValueError(f"{verdicts} must have a column 'group', got {table.columns[1:]}")
-        groups = dict(zip(table[:, 0], table[:, found[0]].str.to_lowercase(), strict=True))
+        groups = dict(zip(table[:, 0], map(_as_group, table[:, found[0]]), strict=True))
         silent = np.setdiff1d(np.array(list(groups), np.int64), ids)
         if len(silent) and (folder / _TEMPLATES).is_file():
             # A cluster that had spikes and has none now was merged or split, and is no unit.
@@ -61,6 +62,12 @@ def read(folder: Path, encoding: str | None, *, described: bool = False) -> Reco
     if described:
         units = _with_properties(folder, units, ids, encoding)
     return Recording(folder, time, "s", ids.searchsorted(clusters), units)
+
+
+def _as_group(cell: str) -> str:
+    """Phy's own groups in their one spelling, and any other as it is written."""
+    plain = unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
+    return plain if plain in _GROUPS else cell
 
 
 def _read_list(path: Path) -> NDArray[Any]:

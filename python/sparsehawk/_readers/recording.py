@@ -44,6 +44,8 @@ class Recording:
         if select is None:
             return self
         kept = chosen(self.path, self.units, select)
+        if not kept.any():
+            caller.warn(f"no unit of {self.path} is in select={shown(select)}. See read_units")
         spikes = kept[self.source]
         return replace(
             self,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from sparsehawk._base import caller, checks, frames, memory
+from sparsehawk._base import caller, checks, forks, frames, memory
 from sparsehawk._base import events as _events
 from sparsehawk._base.checks import Floats, shown
 from sparsehawk._base.nodes import Labels
@@ -122,6 +122,7 @@ def _spans(events: _events.Events, limits: Limits | None) -> Floats | dict[Any, 
 
     if "replicate" not in frame.columns or frame.is_empty():
         return of(frame)
+    forks.require_polars("sorting windows")
     return {
         key: of(rows)
         for (key,), rows in frame.sort("replicate").partition_by("replicate", as_dict=True).items()
