@@ -8,7 +8,17 @@
 """
 
 from sparsehawk import _graph as _graph
-from sparsehawk import convert, distributed, distributions, graphs, kernels, links, marks, plot
+from sparsehawk import (
+    bases,
+    convert,
+    distributed,
+    distributions,
+    graphs,
+    kernels,
+    links,
+    marks,
+    plot,
+)
 from sparsehawk._base.errors import (
     ConvergenceWarning,
     ExplosionError,
@@ -26,6 +36,7 @@ from sparsehawk._files.sonata import write_sonata
 from sparsehawk._inference.fitting import Fit, fit
 from sparsehawk._inference.forecasting import Forecast, forecast
 from sparsehawk._inference.goodness import goodness_of_fit
+from sparsehawk._inference.held_out import cross_validate
 from sparsehawk._inference.recovery import parameter_recovery
 from sparsehawk._inference.scores import (
     intensity,
@@ -36,6 +47,7 @@ from sparsehawk._inference.scores import (
 )
 from sparsehawk._models.circuit.model import Circuit
 from sparsehawk._models.circuit.neuron import Neuron
+from sparsehawk._models.hawkes.covariates import Covariate
 from sparsehawk._models.hawkes.etas import ETAS
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._models.hawkes.parts import Coupling, Drive, Marks
@@ -60,6 +72,7 @@ __all__ = [
     "Circuit",
     "ConvergenceWarning",
     "Coupling",
+    "Covariate",
     "Drive",
     "ExplosionError",
     "Fit",
@@ -83,7 +96,9 @@ __all__ = [
     "Trigger",
     "UnstableError",
     "__version__",
+    "bases",
     "convert",
+    "cross_validate",
     "distributed",
     "distributions",
     "fit",

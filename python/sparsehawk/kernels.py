@@ -6,8 +6,9 @@ Every kernel takes a `delay`, which shifts it later.
 
 from sparsehawk._base.public import publish as _publish
 from sparsehawk._network.kernels import Box, Exponential, Gamma, Kernel, Omori, Piecewise, Tabulated
+from sparsehawk._network.kernels import _BasisFunction as _BasisFunction
 from sparsehawk._network.kernels import _OmoriLaw as _OmoriLaw
 
 __all__ = ["Box", "Exponential", "Gamma", "Kernel", "Omori", "Piecewise", "Tabulated"]
 
-_publish(globals(), "_OmoriLaw")
+_publish(globals(), "_BasisFunction", "_OmoriLaw")

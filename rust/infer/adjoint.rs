@@ -7,7 +7,7 @@ use super::crew::Watch;
 use super::filter::Filter;
 use super::growth::Growth;
 use super::observed::Arrival;
-use super::target::{Feed, Stretch};
+use super::target::{Feed, Scorer, Stretch};
 use crate::support::error::Result;
 
 /// The derivatives of a log-likelihood.
@@ -23,6 +23,8 @@ pub struct Gradient {
     pub kernels: Vec<Vec<f64>>,
     /// By the `alpha` of an exponential gain.
     pub alpha: f64,
+    /// By node, and then by the weight of each [covariate](super::Scorer::with_covariate).
+    pub covariates: Vec<f64>,
 }
 
 impl Gradient {
@@ -31,12 +33,31 @@ impl Gradient {
         self.baselines.last_mut().into_iter().for_each(|baseline| *baseline += part);
     }
 
+    /// Those of the last node's baseline and covariates, given the times of some probes and the
+    /// derivative by the input at each.
+    pub(super) fn add_to_background(
+        &mut self,
+        scorer: &Scorer,
+        probes: impl Iterator<Item = (f64, f64)> + Clone,
+        watch: &mut Watch,
+    ) -> Result<()> {
+        self.add_to_baseline(probes.clone().map(|probe| probe.1).sum());
+        let terms = (scorer.model.drives.len()..scorer.terms.len()).rev();
+        for (term, sum) in terms.zip(self.covariates.iter_mut().rev()) {
+            for (time, slope) in probes.clone() {
+                *sum += slope * watch.tick().and(scorer.term_at(term, time))?;
+            }
+        }
+        Ok(())
+    }
+
     /// Takes in the share of the nodes that come next.
     pub(super) fn absorb(&mut self, other: Self) {
         let add = |sums: &mut Vec<f64>, more: Vec<f64>| {
             sums.iter_mut().zip(more).for_each(|(a, b)| *a += b)
         };
         self.baselines.extend(other.baselines);
+        self.covariates.extend(other.covariates);
         add(&mut self.weights, other.weights);
         self.edges.iter_mut().zip(other.edges).for_each(|(edges, more)| edges.extend(more));
         self.kernels.iter_mut().zip(other.kernels).for_each(|(sums, more)| add(sums, more));

@@ -1,5 +1,7 @@
 //! Intensities and their integrals, at given times and at the events themselves.
 
+use std::ops::Range;
+
 use super::crew::{Poll, Watch};
 use super::quadrature::{Integrator, PANELS, adapt};
 use super::target::{Input, Scorer, Stretch, Tools};
@@ -35,9 +37,9 @@ impl Scorer<'_> {
         )
     }
 
-    /// The integral of the intensity from the start: by node, then by trial, then by time.
+    /// The integral of the intensity over the windows so far: by node, then by trial, then by time.
     ///
-    /// `times` must be in order, and within the window.
+    /// `times` must be in order, from the start to the end.
     pub fn compensator(&self, nodes: &Nodes, times: &[f64], poll: Poll) -> Result<Vec<f64>> {
         let work = |stretch: &Stretch, times: &[f64], tools: &mut Tools, values: &mut Vec<f64>| {
             compensate(stretch, times.iter().copied(), tools, |value| values.push(value))
@@ -87,9 +89,8 @@ impl Scorer<'_> {
                 (Vec::new(), Vec::new(), Vec::new(), 0.0);
             for node in batch.map(|position| nodes.get(position as u64) as usize) {
                 self.for_each_stretch(node, |stretch| {
-                    let scored = &stretch.events[stretch.scored()];
-                    rows.extend_from_slice(scored);
-                    let times = scored.iter().map(|&event| stretch.time(event));
+                    rows.extend_from_slice(stretch.scored);
+                    let times = stretch.scored.iter().map(|&event| stretch.time(event));
                     before +=
                         compensate(stretch, times, tools, |value| values.push(before + value))?;
                     totals.extend(
@@ -108,19 +109,49 @@ impl Scorer<'_> {
         Ok((rescaled, all_totals))
     }
 
-    /// The integral of a linear model's drive from `from` to `to`.
-    pub(super) fn drive_mass(
+    /// The log-likelihood of a nonlinear model, by window.
+    pub fn by_window(&self, poll: Poll) -> Result<Vec<f64>> {
+        let (windows, link) = (&self.data.windows, self.model.response.link);
+        let batches = self.share_out(&(0..self.model.n_nodes).into(), poll, |nodes, tools| {
+            let mut sums = vec![0.0; windows.all.len()];
+            for node in nodes {
+                self.for_each_stretch(node, |stretch| {
+                    let mut input = Input::new(stretch, &mut tools.filters);
+                    for &event in stretch.scored {
+                        let time = stretch.time(event);
+                        let Some(window) = windows.holding(stretch.trial, time) else { continue };
+                        sums[window] += match stretch.is_dead_at(event) {
+                            true => f64::NEG_INFINITY,
+                            false => link.logarithm(input.at(time)?, 0.0).0,
+                        };
+                    }
+                    let mut integrator = Integrator::new(Input::new(stretch, &mut tools.filters))?;
+                    for (window, part, _) in windows.parts(stretch.trial, stretch.span()) {
+                        integrator.advance(part.end, tools.watch, &mut |_, weight, input| {
+                            sums[window] -= weight * link.apply(input)
+                        })?;
+                    }
+                    Ok(())
+                })?;
+            }
+            Ok(sums)
+        })?;
+        let sum = |window: usize| batches.iter().map(|sums| sums[window]).sum();
+        Ok((0..windows.all.len()).map(sum).collect())
+    }
+
+    /// The integral over `times` of a drive or covariate of a linear model.
+    pub(super) fn term_mass(
         &self,
-        drive: usize,
-        mut from: f64,
-        to: f64,
+        term: usize,
+        Range { start: mut from, end: to }: Range<f64>,
         watch: &mut Watch,
     ) -> Result<f64> {
-        let timeline = &self.timelines[drive];
+        let timeline = &self.terms[term].1;
         if !timeline.is_function() {
             return Ok(timeline.mass(to) - timeline.mass(from));
         }
-        let rate = |time| self.model.drives[drive].rate.value(self.data.clock.time(time));
+        let rate = |time| self.term_at(term, time);
         let mut mass = 0.0;
         while from < to {
             let stop = (from + self.data.end / PANELS).max(from.next_up()).min(to);
@@ -141,19 +172,25 @@ fn compensate(
     Tools { filters, watch }: &mut Tools,
     mut sink: impl FnMut(f64),
 ) -> Result<f64> {
-    let (scorer, window) = (stretch.scorer, stretch.window());
+    let (scorer, window) = (stretch.scorer, stretch.span());
     let (mut input, mut total) = (Input::new(stretch, filters), 0.0);
     let stops = times.map(|time| (time, true)).chain([(window.end, false)]);
     if scorer.model.is_linear() {
-        let (mut now, mut driven, before) = (0.0, 0.0, input.mass(0.0));
+        // The mass of the inputs from events is `before` at the time `now`.
+        let (mut now, mut before) = (f64::NEG_INFINITY, 0.0);
         for (time, wanted) in stops {
             watch.tick()?;
-            for &drive in &stretch.drives {
-                driven += scorer.drive_mass(drive, now, time, watch)?;
+            for (_, part, share) in scorer.data.windows.parts(stretch.trial, now..time) {
+                before = if part.start > now { input.mass(part.start) } else { before };
+                let after = input.mass(part.end);
+                let mut mass = scorer.model.baseline.of(stretch.node) * (part.end - part.start);
+                for &(term, weight) in &stretch.terms {
+                    mass += weight * scorer.term_mass(term, part.clone(), watch)?;
+                }
+                // Rounding must not make it fall.
+                total += share * (mass + (after - before)).max(0.0);
+                (now, before) = (part.end, after);
             }
-            let steady = scorer.model.baseline.of(stretch.node) * time;
-            // Rounding must not make it fall.
-            (now, total) = (time, (steady + driven + (input.mass(time) - before)).max(total));
             wanted.then(|| sink(total));
         }
     } else {

@@ -33,8 +33,9 @@ impl<'a> Watch<'a> {
         if self.ticks.is_multiple_of(256) { self.look() } else { Ok(()) }
     }
 
+    /// For steps that take long enough to read the clock after each.
     #[cold]
-    fn look(&mut self) -> Result<()> {
+    pub fn look(&mut self) -> Result<()> {
         if self.polled.elapsed() < PATIENCE {
             return Ok(());
         }

@@ -19,6 +19,27 @@ impl Scorer<'_> {
         couplings.map(|(weights, wiring)| Some(add_up((*weights)?, wiring.sources()))).collect()
     }
 
+    /// Takes off the part of a linear model's compensators that is due to drives and covariates.
+    pub(super) fn expose_terms(&self, total: &mut Likelihood, watch: &mut Watch) -> Result<()> {
+        for term in 0..self.terms.len() {
+            let mut mass = 0.0;
+            for (times, share) in &self.data.windows.distinct {
+                mass += share * self.term_mass(term, times.clone(), watch)?;
+            }
+            let Some(covariate) = term.checked_sub(self.model.drives.len()) else {
+                total.value -= mass * self.model.drives[term].nodes.count() as f64;
+                continue;
+            };
+            for (node, own) in
+                total.gradient.covariates.chunks_mut(self.covariates.len()).enumerate()
+            {
+                total.value -= mass * self.covariates[covariate].of(node);
+                own[covariate] -= mass;
+            }
+        }
+        Ok(())
+    }
+
     /// Takes off the part of a linear model's compensators that is due to the baseline of `node`
     /// and to its events, which needs no walk over their edges.
     pub(super) fn expose(
@@ -29,10 +50,10 @@ impl Scorer<'_> {
         part: &mut Part,
         watch: &mut Watch,
     ) -> Result<()> {
-        let (Likelihood { value, gradient, .. }, end) = (&mut part.likelihood, self.data.end);
-        let duration = end * self.data.trials.len() as f64;
-        *value -= self.model.baseline.of(node) * duration;
-        gradient.add_to_baseline(-duration);
+        let (Likelihood { value, gradient, .. }, windows) =
+            (&mut part.likelihood, &self.data.windows);
+        *value -= self.model.baseline.of(node) * windows.duration;
+        gradient.add_to_baseline(-windows.duration);
         for (index, coupling) in self.model.couplings.iter().enumerate() {
             // Under the linear link, a weight has the sign of every edge that is not 0.
             let sign = if coupling.weight < 0.0 { -1.0 } else { 1.0 };
@@ -47,18 +68,22 @@ impl Scorer<'_> {
                 }
                 kernel.cdf(end) - kernel.cdf(start)
             };
-            // Most events have their whole kernel in the window, and are treated as one.
+            // Most events have their whole kernel in one window, and are treated as one.
             let (horizon, mut whole, mut exposure, mut by_alpha) =
                 (kernel.horizon(), 0.0, 0.0, 0.0);
             for &event in self.data.events_of(node) {
                 let (time, gain) = (self.data.time[event as usize], self.gain(event));
-                let mass = if time >= 0.0 && end - time > horizon {
-                    whole += gain;
-                    kernel.mass()
-                } else {
-                    watch.tick()?;
-                    mass_over(-time..end - time, gain)
-                };
+                let (trial, mut mass) = (self.data.trial_of(event as usize), 0.0);
+                for window in &windows.all[windows.meeting(trial, time, time + horizon)] {
+                    let (lags, share) = (window.start - time..window.end - time, window.share);
+                    mass += if lags.start <= 0.0 && lags.end > horizon {
+                        whole += share * gain;
+                        share * kernel.mass()
+                    } else {
+                        watch.tick()?;
+                        share * mass_over(lags, share * gain)
+                    };
+                }
                 exposure += gain * mass;
                 by_alpha += gain * mass * self.leverage(event);
             }

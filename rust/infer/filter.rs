@@ -4,6 +4,7 @@
 
 use std::collections::VecDeque;
 
+use super::cascade::Cascade;
 use super::mixture::Mixture;
 use crate::kernel::{Curve, Histogram, Kernel, Shape};
 
@@ -11,14 +12,19 @@ use crate::kernel::{Curve, Histogram, Kernel, Shape};
 #[derive(Clone)]
 pub(super) enum Filter<'a> {
     Decay(Decay),
+    Cascade(Cascade),
     Mixture(Mixture),
     Window(Window<'a>),
 }
 
 impl<'a> Filter<'a> {
-    /// An empty sum, for lags of up to `span`.
-    pub fn new(kernel: &'a Kernel, span: f64) -> Self {
+    /// An empty sum, for lags of up to `span`. With `by_shape` it can be differentiated by the
+    /// shape of a gamma kernel.
+    pub fn new(kernel: &'a Kernel, span: f64, by_shape: bool) -> Self {
         match kernel.shape() {
+            Shape::Curve(Curve::Gamma(gamma)) if !by_shape => {
+                Cascade::new(gamma.shape, gamma.rate).map(Self::Cascade)
+            }
             Shape::Exponential { rate } => Some(Self::Decay(Decay::new(*rate))),
             Shape::Curve(curve @ Curve::Omori(omori)) if curve.end() > span => {
                 Mixture::new(omori, span).map(Self::Mixture)
@@ -37,6 +43,7 @@ impl<'a> Filter<'a> {
     pub fn clear(&mut self) {
         match self {
             Self::Decay(decay) => *decay = Decay::new(decay.rate),
+            Self::Cascade(cascade) => cascade.clear(),
             Self::Mixture(mixture) => mixture.clear(),
             Self::Window(window) => {
                 window.pulses.clear();
@@ -50,6 +57,7 @@ impl<'a> Filter<'a> {
     pub fn seek(&mut self, time: f64, slack: f64) {
         match self {
             Self::Decay(decay) => decay.seek(time),
+            Self::Cascade(cascade) => cascade.seek(time),
             Self::Mixture(mixture) => mixture.seek(time),
             Self::Window(window) => window.drop_ended(time - 2.0 * slack),
         }
@@ -62,6 +70,7 @@ impl<'a> Filter<'a> {
                 decay.seek(onset);
                 decay.sum += weight;
             }
+            Self::Cascade(cascade) => cascade.add(onset, weight),
             Self::Mixture(mixture) => mixture.add(onset, weight),
             Self::Window(window) => {
                 let before = window.pulses.back().map_or(0.0, |last| last.before + last.weight);
@@ -75,6 +84,7 @@ impl<'a> Filter<'a> {
     pub fn value(&self, time: f64, slack: f64) -> f64 {
         match self {
             Self::Decay(decay) => decay.rate * decay.sum * decay.fade(time),
+            Self::Cascade(cascade) => cascade.value(time),
             Self::Mixture(mixture) => mixture.value(time),
             Self::Window(window) => window.value(time, slack),
         }
@@ -85,6 +95,7 @@ impl<'a> Filter<'a> {
     pub fn mass(&self, time: f64) -> f64 {
         match self {
             Self::Decay(decay) => decay.mass,
+            Self::Cascade(cascade) => cascade.mass,
             Self::Mixture(mixture) => mixture.mass(),
             Self::Window(Window { kernel, pulses, ended }) => {
                 let mass =
@@ -103,6 +114,7 @@ impl<'a> Filter<'a> {
                 gradient[0] += factor * (sum - rate * aged);
                 rate * sum
             }
+            Self::Cascade(cascade) => cascade.differentiate(factor, gradient),
             Self::Mixture(mixture) => mixture.differentiate(factor, gradient),
             Self::Window(window) => window.differentiate(time, slack, factor, gradient),
         }

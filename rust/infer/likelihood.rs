@@ -59,16 +59,21 @@ impl Scorer<'_> {
         });
         let (task, strengths) =
             (Task { differentiated, floor, growths: growths.collect() }, self.strengths());
-        let parts = self.share_out(&(0..model.n_nodes).into(), poll, |nodes, tools| {
-            let mut part = self.part();
-            for node in nodes {
-                self.score(node, &task, &mut part, tools)?;
-                if model.is_linear() {
-                    self.expose(node, &strengths, differentiated, &mut part, tools.watch)?;
+        let parts = self.share_out_for(
+            differentiated,
+            &(0..model.n_nodes).into(),
+            poll,
+            |nodes, tools| {
+                let mut part = self.part();
+                for node in nodes {
+                    self.score(node, &task, &mut part, tools)?;
+                    if model.is_linear() {
+                        self.expose(node, &strengths, differentiated, &mut part, tools.watch)?;
+                    }
                 }
-            }
-            Ok((part.likelihood, part.exposures))
-        })?;
+                Ok((part.likelihood, part.exposures))
+            },
+        )?;
 
         let Part { likelihood: mut total, mut exposures, .. } = self.part();
         for (Likelihood { value, lowest, gradient }, exposed) in parts {
@@ -78,10 +83,7 @@ impl Scorer<'_> {
             exposures.iter_mut().zip(exposed).for_each(|(all, more)| all.extend(more));
         }
         if model.is_linear() {
-            for (index, drive) in model.drives.iter().enumerate() {
-                let mass = self.drive_mass(index, 0.0, data.end, &mut Watch::alone(poll))?;
-                total.value -= mass * (drive.nodes.count() * data.trials.len() as u64) as f64;
-            }
+            self.expose_terms(&mut total, &mut Watch::alone(poll))?;
             for (coupling, edges) in total.gradient.edges.iter_mut().enumerate() {
                 for (edge, &source) in edges.iter_mut().zip(data.wirings[coupling].sources()) {
                     *edge -=
@@ -114,6 +116,7 @@ impl Scorer<'_> {
     /// Adds the log-intensities of `node`, and its compensator if the model is nonlinear.
     fn score(&self, node: usize, task: &Task, part: &mut Part, tools: &mut Tools) -> Result<()> {
         part.likelihood.gradient.baselines.push(0.0);
+        part.likelihood.gradient.covariates.extend(self.covariates.iter().map(|_| 0.0));
         for (coupling, edges) in part.likelihood.gradient.edges.iter_mut().enumerate() {
             let count = self.data.wirings[coupling].edges_into(node).len();
             edges.resize(edges.len() + self.edge_weights[coupling].map_or(0, |_| count), 0.0);
@@ -136,13 +139,13 @@ impl Part {
         Tools { filters, watch }: &mut Tools,
     ) -> Result<()> {
         let (Self { likelihood, inputs, .. }, Scorer { model, data, .. }) = (self, stretch.scorer);
-        let events = &stretch.events[stretch.scored()];
+        let events = stretch.scored;
         let times = events.iter().map(|&event| stretch.time(event));
         inputs.clear();
         reserve(inputs, events.len(), "the intensities")?;
         inputs.resize(events.len(), model.baseline.of(stretch.node));
         for (input, time) in
-            inputs.iter_mut().zip(times.clone()).take_while(|_| !stretch.drives.is_empty())
+            inputs.iter_mut().zip(times.clone()).take_while(|_| !stretch.terms.is_empty())
         {
             *input = watch.tick().and(stretch.background(time))?;
         }
@@ -162,27 +165,22 @@ impl Part {
         }
 
         let (value, lowest) = add_logarithms(model.response.link, task.floor, inputs);
-        let is_dead =
-            |&k: &usize| stretch.is_dead(stretch.time(stretch.events[k]), stretch.fired_before(k));
-        let dead = stretch.scored().take_while(|_| model.response.refractory > 0.0).find(is_dead);
+        let refractory = events.iter().take_while(|_| model.response.refractory > 0.0);
+        let dead = refractory.copied().find(|&event| stretch.is_dead_at(event));
         if likelihood.value.is_finite() {
-            let row = dead.map(|k| stretch.events[k]).or(lowest.map(|k| events[k]));
+            let row = dead.or(lowest.map(|k| events[k]));
             likelihood.lowest = row.map(|row| row as usize).or(likelihood.lowest);
         }
         likelihood.value += if dead.is_some() { f64::NEG_INFINITY } else { value };
 
         if task.differentiated && !events.is_empty() {
-            likelihood.gradient.add_to_baseline(inputs.iter().sum());
+            let probes = times.zip(inputs.iter().copied());
+            likelihood.gradient.add_to_background(stretch.scorer, probes.clone(), watch)?;
             for (coupling, (filter, growth)) in filters.iter_mut().zip(&task.growths).enumerate() {
                 let tally = Tally::new(stretch, coupling, &mut likelihood.gradient);
                 match growth {
                     Some(growth) => tally.pull_growth(growth, events, inputs),
-                    None => tally.pull(
-                        filter,
-                        times.clone().zip(inputs.iter().copied()),
-                        data.slack,
-                        watch,
-                    )?,
+                    None => tally.pull(filter, probes.clone(), data.slack, watch)?,
                 }
             }
         }
@@ -198,13 +196,13 @@ impl Part {
         let (Self { likelihood, probes, .. }, link) = (self, stretch.scorer.model.response.link);
         let (mut integrator, mut integral) = (Integrator::new(Input::new(stretch, filters))?, 0.0);
         probes.clear();
-        integrator.advance(stretch.window().end, watch, &mut |time, weight, input| {
+        integrator.advance(stretch.span().end, watch, &mut |time, weight, input| {
             integral += weight * link.apply(input);
             let slope = if task.differentiated { link.slope(input) } else { 0.0 };
             probes.extend((slope != 0.0).then_some((time, -weight * slope)));
         })?;
         likelihood.value -= integral;
-        likelihood.gradient.add_to_baseline(probes.iter().map(|probe| probe.1).sum());
+        likelihood.gradient.add_to_background(stretch.scorer, probes.iter().copied(), watch)?;
         for (coupling, filter) in filters.iter_mut().enumerate().filter(|_| !probes.is_empty()) {
             Tally::new(stretch, coupling, &mut likelihood.gradient).pull(
                 filter,

@@ -5,21 +5,27 @@
 //! times in-degree, and the memory that of nodes, edges and events.
 
 mod adjoint;
+mod cascade;
 mod compensator;
 mod crew;
 mod exposure;
 mod filter;
 mod growth;
 mod likelihood;
+mod log_linear;
 mod mixture;
 mod observed;
 mod parents;
 mod quadrature;
 mod target;
+mod unrounding;
+mod windows;
 
 pub use adjoint::Gradient;
 pub use crew::Poll;
 pub use likelihood::Likelihood;
+pub use log_linear::{LogLinear, Scores};
 pub use observed::{Observed, Sample};
 pub use parents::Parents;
 pub use target::Scorer;
+pub use windows::Window;

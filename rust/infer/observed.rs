@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::crew::{Poll, Watch};
+use super::windows::{Window, Windows};
 use crate::graph::Graph;
 use crate::hawkes::Hawkes;
 use crate::support::clock::Clock;
@@ -116,6 +117,7 @@ pub struct Observed {
     pub(super) node: Vec<u32>,
     pub(super) mark: Vec<f64>,
     pub(super) trials: Vec<usize>,
+    pub(super) windows: Windows,
     /// Covers the rounding of the times, so that a lag on a corner of a kernel is treated alike
     /// wherever the origin of time is.
     pub(super) slack: f64,
@@ -125,6 +127,8 @@ pub struct Observed {
     pub(super) threads: usize,
     pub(super) memory: f64,
     by_node: Lists<u32>,
+    /// Whether each event is scored, and the rows of those by node. `None` if all are.
+    scored: Option<(Vec<bool>, Lists<u32>)>,
     /// By node and then by coupling. Empty if they are not kept.
     kept: Vec<OnceLock<Vec<Arrival>>>,
 }
@@ -169,8 +173,13 @@ impl Observed {
         let largest = time.iter().fold(0.0, |most: f64, time| most.max(time.abs()));
         let clock = Clock { origin: start };
         time.iter_mut().for_each(|time| *time = clock.elapsed(*time));
-        Ok(Self {
-            end: Must::NonNegative.check("end - start", clock.elapsed(end))?,
+        let length = Must::NonNegative.check("end - start", clock.elapsed(end))?;
+        let windows = (0..trials.len()).map(|trial| Window { trial, start, end, share: 1.0 });
+        let scored = time.iter().map(|time| (0.0..=length).contains(time)).collect();
+        Self {
+            end: length,
+            windows: Windows::default(),
+            scored: None,
             slack: 4.0 * f64::EPSILON * largest.max(start.abs()),
             costs: (0..n_nodes).map(cost).collect(),
             threads: threads.max(1),
@@ -184,7 +193,29 @@ impl Observed {
             wirings,
             memory,
             by_node,
-        })
+        }
+        .within(windows, scored)
+    }
+
+    /// Scores only these `windows`, which lie from the start to the end, by trial and in order; and
+    /// only the events that are marked as `scored`, which lie in them. All events still excite.
+    pub fn within(
+        mut self,
+        windows: impl IntoIterator<Item = Window>,
+        scored: Vec<bool>,
+    ) -> Result<Self> {
+        check_length("scored", scored.len(), self.time.len())?;
+        self.windows = Windows::new(windows, self.trials.len(), self.clock, self.end)?;
+        self.scored = None;
+        if scored.contains(&false) {
+            let by_node = Lists::new(self.n_nodes, |add| {
+                let rows = (0..).zip(&self.node).zip(&scored).filter(|row| *row.1);
+                rows.for_each(|((event, &node), _)| add(node as usize, event));
+                Ok(())
+            })?;
+            self.scored = Some((scored, by_node));
+        }
+        Ok(self)
     }
 
     /// Prepares for many evaluations, at the cost of up to a few hundred megabytes.
@@ -204,6 +235,24 @@ impl Observed {
     /// The rows of the events of `node`.
     pub(super) fn events_of(&self, node: usize) -> &[u32] {
         self.by_node.of(node)
+    }
+
+    /// The same, but only those that are scored.
+    pub(super) fn scored_of(&self, node: usize) -> &[u32] {
+        self.scored.as_ref().map_or(&self.by_node, |scored| &scored.1).of(node)
+    }
+
+    pub(super) fn is_scored(&self, row: usize) -> bool {
+        self.scored.as_ref().is_none_or(|scored| scored.0[row])
+    }
+
+    #[inline]
+    pub(super) fn trial_of(&self, row: usize) -> usize {
+        self.trials.partition_point(|&stop| stop <= row)
+    }
+
+    pub(super) fn rows_of(&self, trial: usize) -> Range<usize> {
+        trial.checked_sub(1).map_or(0, |before| self.trials[before])..self.trials[trial]
     }
 
     /// The events that reach `node` through a coupling, in the order of their rows.

@@ -67,7 +67,7 @@ impl Scorer<'_> {
         }));
         let (mut shares, slack) = (Vec::new(), self.data.slack);
         let link = self.model.response.link;
-        for &child in &stretch.events[stretch.scored()] {
+        for &child in stretch.scored {
             let time = stretch.time(child);
             let baseline = stretch.background(time)?;
             let background = if link.is_straight() { baseline.max(0.0) } else { 0.0 };

@@ -109,7 +109,7 @@ pub(super) struct Integrator<'s, 'f> {
 impl<'s, 'f> Integrator<'s, 'f> {
     pub fn new(input: Input<'s, 'f>) -> Result<Self> {
         let (stretch, mut corners) = (input.stretch, Vec::new());
-        let (scorer, window) = (stretch.scorer, stretch.window());
+        let (scorer, window) = (stretch.scorer, stretch.span());
         let mut add = |time: f64| {
             reserve(&mut corners, 1, "the corners of an intensity")?;
             corners.extend((window.start < time && time < window.end).then_some(time));
@@ -134,7 +134,7 @@ impl<'s, 'f> Integrator<'s, 'f> {
             add(stretch.fired_before(position))?;
             add(stretch.fired_before(position) + refractory)?;
         }
-        for timeline in stretch.drives.iter().map(|&drive| &scorer.timelines[drive]) {
+        for timeline in stretch.terms.iter().map(|&(term, _)| &scorer.terms[term].1) {
             let ends =
                 (timeline.position(window.start).0..).map(|k| timeline.segment(Position(k)).end);
             ends.take_while(|&end| end < window.end).try_for_each(&mut add)?;
@@ -149,8 +149,26 @@ impl<'s, 'f> Integrator<'s, 'f> {
         Ok(Self { input, corners, now: window.start, fired: 0, first_panel, longest_panel })
     }
 
-    /// Moves on to `time`. It gives `sink` the points of a rule for the integral up to there.
+    /// Moves on to `time`. It gives `sink` the points of a rule for the integral over the windows
+    /// up to there.
     pub fn advance(
+        &mut self,
+        time: f64,
+        watch: &mut Watch,
+        sink: &mut impl FnMut(f64, f64, f64),
+    ) -> Result<()> {
+        let stretch = self.input.stretch;
+        for (_, part, share) in stretch.scorer.data.windows.parts(stretch.trial, self.now..time) {
+            while self.corners.pop_if(|corner| *corner <= part.start).is_some() {}
+            self.now = part.start;
+            self.cover(part.end, watch, &mut |time, weight, input| {
+                sink(time, share * weight, input)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn cover(
         &mut self,
         time: f64,
         watch: &mut Watch,

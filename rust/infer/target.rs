@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::crew::{Poll, Watch, share_out};
 use super::filter::Filter;
 use super::observed::{Arrival, Observed, Wiring};
-use crate::hawkes::{Coupling, Gain, Hawkes};
-use crate::rate::Timeline;
+use crate::hawkes::{Baseline, Coupling, Gain, Hawkes};
+use crate::rate::{Rate, Timeline};
 use crate::support::error::{Error, Result, check_length};
 use crate::support::nodes::Nodes;
 
@@ -17,12 +17,16 @@ pub struct Scorer<'a> {
     pub(super) data: &'a Observed,
     /// By coupling, those that take the place of the graph's.
     pub(super) edge_weights: Vec<Option<&'a [f64]>>,
-    pub(super) timelines: Vec<Timeline>,
+    /// The drives, and then the covariates.
+    pub(super) terms: Vec<(Rate, Timeline)>,
+    /// The weights of each covariate.
+    pub(super) covariates: Vec<Baseline>,
     /// No lag is longer.
     pub(super) span: f64,
     gains: Option<Vec<f64>>,
     reference: f64,
-    filters: Vec<Filter<'a>>,
+    /// By coupling, whether nothing is asked of the shape of a gamma kernel.
+    held_shapes: Vec<bool>,
 }
 
 /// What one thread works with.
@@ -47,9 +51,12 @@ impl<'a> Scorer<'a> {
                 _ => 0.0,
             },
             edge_weights: vec![None; model.couplings.len()],
-            timelines: model.drives.iter().map(|d| Timeline::new(&d.rate, data.clock)).collect(),
+            terms: Vec::from_iter(
+                model.drives.iter().map(|d| (d.rate.clone(), Timeline::new(&d.rate, data.clock))),
+            ),
+            covariates: Vec::new(),
             gains: model.gains("events", &data.mark, data.time.len())?,
-            filters: model.couplings.iter().map(|c| Filter::new(&c.kernel, span)).collect(),
+            held_shapes: vec![false; model.couplings.len()],
             model,
             data,
             span,
@@ -64,6 +71,50 @@ impl<'a> Scorer<'a> {
         check_length("the edge weights", weights.len(), edges.unwrap_or(usize::MAX))?;
         self.edge_weights[coupling] = Some(weights);
         Ok(self)
+    }
+
+    /// Adds `weights` times `rate` to the inputs, and asks for the gradient by the weight of each node.
+    pub fn with_covariate(mut self, rate: Rate, weights: Baseline) -> Result<Self> {
+        if let Baseline::ByNode(each) = &weights {
+            check_length("the weights of a covariate", each.len(), self.data.n_nodes)?;
+        }
+        let timeline = Timeline::new(&rate, self.data.clock);
+        self.terms.push((rate, timeline));
+        self.covariates.push(weights);
+        Ok(self)
+    }
+
+    /// Leaves out the derivative by the shape of a coupling's gamma kernel. If that is a whole
+    /// number, the gradient then takes time in proportion to the events.
+    pub fn holding_shape(mut self, coupling: usize) -> Self {
+        self.held_shapes.get_mut(coupling).into_iter().for_each(|held| *held = true);
+        self
+    }
+
+    /// The terms that act on `node`, with their weights.
+    pub(super) fn terms_of(&self, node: usize) -> impl Iterator<Item = (usize, f64)> {
+        let drives =
+            self.model.drives.iter().map(move |d| d.nodes.contains(node as u64).then_some(1.0));
+        let covariates = self.covariates.iter().map(move |weights| Some(weights.of(node)));
+        drives.chain(covariates).enumerate().filter_map(|(term, weight)| Some((term, weight?)))
+    }
+
+    #[inline(always)]
+    pub(super) fn term_at(&self, term: usize, time: f64) -> Result<f64> {
+        self.terms[term].0.value(self.data.clock.time(time))
+    }
+
+    /// The baseline of `node` and its `terms`.
+    #[inline(always)]
+    pub(super) fn background(
+        &self,
+        node: usize,
+        mut terms: impl Iterator<Item = (usize, f64)>,
+        time: f64,
+    ) -> Result<f64> {
+        terms.try_fold(self.model.baseline.of(node), |sum, (term, weight)| {
+            Ok(sum + weight * self.term_at(term, time)?)
+        })
     }
 
     #[inline(always)]
@@ -84,14 +135,28 @@ impl<'a> Scorer<'a> {
         poll: Poll,
         work: impl Fn(Range<usize>, &mut Tools<'a, '_, '_>) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
+        self.share_out_for(false, nodes, poll, work)
+    }
+
+    /// The same, with filters that can be `differentiated`.
+    pub(super) fn share_out_for<R: Send>(
+        &self,
+        differentiated: bool,
+        nodes: &Nodes,
+        poll: Poll,
+        work: impl Fn(Range<usize>, &mut Tools<'a, '_, '_>) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let filters = Vec::from_iter(self.model.couplings.iter().zip(&self.held_shapes).map(
+            |(coupling, held)| Filter::new(&coupling.kernel, self.span, differentiated && !held),
+        ));
         nodes.check("nodes", self.model.n_nodes)?;
         // The caller's function stays on the caller's thread.
         let threads =
-            if self.timelines.iter().any(Timeline::is_function) { 1 } else { self.data.threads };
+            if self.terms.iter().any(|term| term.0.is_function()) { 1 } else { self.data.threads };
         let costs =
             (0..nodes.count() as usize).map(|k| self.data.costs[nodes.get(k as u64) as usize]);
         share_out(costs, threads, poll, |batch, watch| {
-            work(batch, &mut Tools { filters: self.filters.clone(), watch })
+            work(batch, &mut Tools { filters: filters.clone(), watch })
         })
     }
 
@@ -113,16 +178,15 @@ impl<'a> Scorer<'a> {
         let mut stretch = Stretch {
             scorer: self,
             node,
-            drives: (0..model.drives.len())
-                .filter(|&d| model.drives[d].nodes.contains(node as u64))
-                .collect(),
+            terms: self.terms_of(node).collect(),
             feeds: data.wirings.iter().enumerate().map(feed).collect(),
             trial: 0,
             after: f64::NEG_INFINITY,
             through: f64::INFINITY,
             events: &[],
+            scored: &[],
         };
-        let mut events = data.events_of(node);
+        let (mut events, mut scored) = (data.events_of(node), data.scored_of(node));
         let mut unsent = Vec::from_iter(arrivals.iter().map(|arrivals| &**arrivals));
         for (trial, &stop) in data.trials.iter().enumerate() {
             (stretch.trial, stretch.through) = (trial, f64::NEG_INFINITY);
@@ -136,6 +200,8 @@ impl<'a> Scorer<'a> {
                 };
                 (stretch.events, events) =
                     events.split_at(events.partition_point(|&e| when(e) <= through));
+                (stretch.scored, scored) =
+                    scored.split_at(scored.partition_point(|&e| when(e) <= through));
                 for (feed, unsent) in stretch.feeds.iter_mut().zip(&mut unsent) {
                     (feed.arrivals, *unsent) =
                         unsent.split_at(unsent.partition_point(|a| when(a.event) < through));
@@ -198,14 +264,16 @@ impl Feed<'_> {
 pub(super) struct Stretch<'a> {
     pub scorer: &'a Scorer<'a>,
     pub node: usize,
-    /// Those that act on the node.
-    pub drives: Vec<usize>,
+    /// Those that act on the node, with their weights.
+    pub terms: Vec<(usize, f64)>,
     pub feeds: Vec<Feed<'a>>,
     pub trial: usize,
     pub after: f64,
     pub through: f64,
     /// The node's own.
     pub events: &'a [u32],
+    /// Those of them that are scored.
+    pub scored: &'a [u32],
 }
 
 impl Stretch<'_> {
@@ -214,15 +282,18 @@ impl Stretch<'_> {
         self.scorer.data.time[event as usize]
     }
 
-    /// The part of the stretch that is scored, which may be empty.
-    pub fn window(&self) -> Range<f64> {
-        self.after.max(0.0)..self.through.min(self.scorer.data.end)
+    /// The part of the stretch from its first window to its last, which may be empty.
+    pub fn span(&self) -> Range<f64> {
+        let windows = &self.scorer.data.windows;
+        let met = &windows.all[windows.meeting(self.trial, self.after, self.through)];
+        let (Some(first), Some(last)) = (met.first(), met.last()) else { return 0.0..0.0 };
+        self.after.max(first.start)..self.through.min(last.end)
     }
 
-    /// The positions among its events of those that are scored.
-    pub fn scored(&self) -> Range<usize> {
-        self.events.partition_point(|&event| self.time(event) < 0.0)
-            ..self.events.partition_point(|&event| self.time(event) <= self.scorer.data.end)
+    /// Whether one of its events falls within a refractory time.
+    pub fn is_dead_at(&self, event: u32) -> bool {
+        let position = self.events.partition_point(|&other| other < event);
+        self.is_dead(self.time(event), self.fired_before(position))
     }
 
     /// The gain of an arrival's event, or 0 if a reset at that very time has wiped it out.
@@ -235,13 +306,10 @@ impl Stretch<'_> {
         if forgotten { 0.0 } else { self.scorer.gain(arrival.event) }
     }
 
-    /// The baseline and the drives.
+    /// The baseline, the drives and the covariates.
     #[inline(always)]
     pub fn background(&self, time: f64) -> Result<f64> {
-        let Scorer { model, data, .. } = self.scorer;
-        self.drives.iter().try_fold(model.baseline.of(self.node), |sum, &drive| {
-            Ok(sum + model.drives[drive].rate.value(data.clock.time(time))?)
-        })
+        self.scorer.background(self.node, self.terms.iter().copied(), time)
     }
 
     /// When the node last fired before the event at `position` among its own.

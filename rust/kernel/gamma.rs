@@ -11,8 +11,8 @@ use crate::support::random::Stream;
 /// A gamma density.
 #[derive(Clone, Debug)]
 pub struct Gamma {
-    pub(super) shape: f64,
-    pub(super) rate: f64,
+    pub(crate) shape: f64,
+    pub(crate) rate: f64,
     ln_gamma: f64,
     digamma: f64,
     sampler: rand_distr::Gamma<f64>,

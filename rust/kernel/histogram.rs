@@ -38,6 +38,17 @@ impl Histogram {
         Ok(Self { edges: edges.to_vec(), heights, cumulative, bins })
     }
 
+    /// The same with each height given the sign of its entry in `signs`. It can only be scored.
+    #[cfg(feature = "python")]
+    pub(super) fn with_signs(mut self, signs: &[f64]) -> Self {
+        for (bin, &sign) in signs.iter().enumerate() {
+            self.heights[bin] = self.heights[bin].copysign(sign);
+            let area = self.heights[bin] * (self.edges[bin + 1] - self.edges[bin]);
+            self.cumulative[bin + 1] = self.cumulative[bin] + area;
+        }
+        self
+    }
+
     /// The last edge.
     pub fn end(&self) -> f64 {
         self.edges[self.edges.len() - 1]
@@ -90,11 +101,11 @@ impl Histogram {
     }
 
     pub(super) fn mean(&self) -> f64 {
-        self.bins().map(|(from, to, height)| height * (to - from) * from.midpoint(to)).sum()
+        self.bins().map(|(from, to, height)| height.abs() * (to - from) * from.midpoint(to)).sum()
     }
 
     pub(super) fn peak(&self) -> f64 {
-        self.heights.iter().copied().fold(0.0, f64::max)
+        self.heights.iter().map(|height| height.abs()).fold(0.0, f64::max)
     }
 
     pub(super) fn narrowest(&self) -> f64 {

@@ -54,6 +54,16 @@ impl Kernel {
         Self::new(Shape::Histogram(Histogram::new(edges, values)?), delay)
     }
 
+    /// The same for `values` of either sign, scaled to an absolute area of 1. No method can
+    /// simulate it: Python hands them its positive and negative parts as two couplings.
+    #[cfg(feature = "python")]
+    pub(crate) fn signed_piecewise(edges: &[f64], values: &[f64], delay: f64) -> Result<Self> {
+        let sizes = Vec::from_iter(values.iter().map(|value| value.abs()));
+        let histogram = Histogram::new(edges, &sizes)?.with_signs(values);
+        let mass = histogram.cdf(histogram.end());
+        Ok(Self { mass, ..Self::new(Shape::Histogram(histogram), delay)? })
+    }
+
     /// `rate * exp(-rate * (t - delay))` from `delay` on.
     pub fn exponential(rate: f64, delay: f64) -> Result<Self> {
         Self::new(Shape::Exponential { rate: Must::Positive.check("rate", rate)? }, delay)

@@ -44,6 +44,11 @@ impl Table {
         self.times[self.times.len() - 1]
     }
 
+    /// The start and the end of each line, and its height at both.
+    pub(crate) fn lines(&self) -> impl Iterator<Item = [f64; 4]> {
+        self.times.windows(2).zip(self.heights.windows(2)).map(|(t, h)| [t[0], t[1], h[0], h[1]])
+    }
+
     /// The line that holds `time`, which is not after the end, and the density there.
     #[inline]
     fn locate(&self, time: f64) -> Option<(usize, f64)> {

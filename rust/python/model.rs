@@ -20,7 +20,7 @@ fn map<'py>(
 }
 
 #[pyclass(name = "Kernel", module = "sparsehawk._core", frozen)]
-pub struct PyKernel(Kernel);
+pub struct PyKernel(pub Kernel);
 
 #[pymethods]
 impl PyKernel {
@@ -31,7 +31,9 @@ impl PyKernel {
 
     #[staticmethod]
     fn piecewise(edges: Vec<f64>, values: Vec<f64>, delay: f64) -> PyResult<Self> {
-        Ok(Self(Kernel::piecewise(&edges, &values, delay)?))
+        let is_signed = values.iter().any(|&value| value < 0.0);
+        let make = if is_signed { Kernel::signed_piecewise } else { Kernel::piecewise };
+        Ok(Self(make(&edges, &values, delay)?))
     }
 
     #[staticmethod]
@@ -62,6 +64,11 @@ impl PyKernel {
     #[getter]
     fn mass(&self) -> f64 {
         self.0.mass()
+    }
+
+    #[getter]
+    fn peak(&self) -> f64 {
+        self.0.peak()
     }
 
     #[getter]
@@ -201,9 +208,18 @@ impl PyNodes {
 }
 
 #[derive(FromPyObject)]
-enum BaselineArgument<'py> {
+pub enum BaselineArgument<'py> {
     ByNode(PyReadonlyArray1<'py, f64>),
     Uniform(f64),
+}
+
+impl BaselineArgument<'_> {
+    pub fn read(&self) -> PyResult<Baseline> {
+        Ok(match self {
+            Self::ByNode(values) => Baseline::ByNode(values.as_slice()?.into()),
+            Self::Uniform(value) => Baseline::Uniform(*value),
+        })
+    }
 }
 
 #[pyclass(name = "Hawkes", module = "sparsehawk._core", frozen)]
@@ -219,13 +235,9 @@ impl PyHawkes {
         refractory: f64,
         reset: bool,
     ) -> PyResult<Self> {
-        let baseline = match baseline {
-            BaselineArgument::ByNode(values) => Baseline::ByNode(values.as_slice()?.into()),
-            BaselineArgument::Uniform(value) => Baseline::Uniform(value),
-        };
         Ok(Self(Hawkes::with_response(
             n_nodes,
-            baseline,
+            baseline.read()?,
             Response { link: link.0, refractory, reset },
         )?))
     }

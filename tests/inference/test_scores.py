@@ -226,7 +226,7 @@ def test_trials_that_may_have_been_empty_are_pointed_out():
 
 
 def test_ctrl_c_stops_a_long_likelihood():
-    model = sh.Hawkes(kernel=Gamma(2, 1e-6), weight=0.1, baseline=1)
+    model = sh.Hawkes(kernel=Gamma(2.5, 1e-6), weight=0.1, baseline=1)
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         sh.log_likelihood(model, np.arange(1e6), 1e6)

@@ -21,7 +21,9 @@ from numpy.typing import NDArray
 from sparsehawk._base import _core, atomic, memory
 from sparsehawk._base.errors import FormatError, TooLargeError
 
-VERSION = 1
+VERSION = 2
+"""The newest. A file has the oldest that can hold its model, so that earlier releases open it."""
+
 _HEADER = "header.json"
 
 
@@ -56,7 +58,8 @@ def write(
     around: tuple[bytes, bytes] = (b"", b""),
 ) -> None:
     """`around` is the body and the footer of a Parquet file in which to enclose it."""
-    header = {"format": "sparsehawk", "version": VERSION, "written_by": _core.VERSION, **content}
+    version = content.get("model", {}).get("version", 1)
+    header = {"format": "sparsehawk", "version": version, "written_by": _core.VERSION, **content}
     text, arrays = _encode(header)
     with atomic.creating(path, overwrite=overwrite) as file:
         file.write(around[0])

@@ -16,6 +16,13 @@ from sparsehawk._base.nodes import Labels
 
 MARK_COLUMNS = ("mark", "magnitude", "mag")
 
+REPLICATE_NAMES = {
+    word + ending
+    for word in ("replicate", "trial", "sweep", "repetition")
+    for ending in ("", "s", "id", "ids", "index", "idx", "no", "number", "name", "label")
+}
+"""What a column of trials may be called, in lower case and without punctuation."""
+
 
 class History(NamedTuple):
     """One record of events, in time order. `mark` is empty if there are none."""

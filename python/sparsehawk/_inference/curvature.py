@@ -13,11 +13,15 @@ import numpy as np
 
 from sparsehawk._base.checks import Floats
 from sparsehawk._inference.objective import Objective, Point
+from sparsehawk._inference.spread import Spread
 
 _STEP = 1e-4
 
 _FLAT = 1e-8
 """A direction with less curvature than this is not determined by the events."""
+
+_DEAR = 2e9
+"""Past so many steps of a regression's sweeps, its events estimate the matrix instead."""
 
 
 def size(owner: Any) -> float:
@@ -55,6 +59,15 @@ class Curvature:
         # Nodes with equally many parameters are treated together, with a row of entries each.
         self._entries = [own[firsts[sizes == k, None] + np.arange(k)] for k in np.unique(sizes)]
         self._blocks = [np.empty((*rows.shape, rows.shape[1])) for rows in self._entries]
+        regression = objective.regression
+        if regression and not len(self._shared) and regression.work * sizes.max(initial=0) > _DEAR:
+            for rows, block in zip(self._entries, self._blocks, strict=True):
+                for entries, matrix in zip(rows, block, strict=True):
+                    matrix[:] = regression.information(int(owner[entries[0]]), entries)
+                    scale = (self.sigma * objective.jacobian(point.x)[0])[entries]
+                    matrix *= np.outer(scale, scale)
+                    matrix += np.diag(objective.ridge[entries] * scale**2)
+            return
         for k in range(sizes.max(initial=0)):
             changes = column(own[firsts[sizes > k] + k])
             for rows, block in zip(self._entries, self._blocks, strict=True):
@@ -79,42 +92,43 @@ class Inverse:
         self.moving, self._sigma, self._entries = moving, matrix.sigma, matrix._entries
         self.least = np.inf
         kept = moving[matrix._shared]
-        self._shared, border = matrix._shared[kept], matrix._border[:, kept] * moving[:, None]
-        self._blocks = [
-            self._invert(block, moving[rows])
+        shared, border = matrix._shared[kept], matrix._border[:, kept] * moving[:, None]
+        self._roots = [
+            self._root(block, moving[rows])
             for rows, block in zip(self._entries, matrix._blocks, strict=True)
         ]
         # How the best value of each parameter follows the shared ones.
-        self._following = np.zeros(border.shape)
-        for rows, block in zip(self._entries, self._blocks, strict=True):
-            self._following[rows] = -block @ border[rows]
-        self._following[self._shared] = np.eye(len(self._shared))
-        self._corner = self._invert(border.T @ self._following, moving[self._shared])
+        following = np.zeros(border.shape)
+        for rows, root in zip(self._entries, self._roots, strict=True):
+            following[rows] = -_inverse_times(root, border[rows])
+        following[shared] = np.eye(len(shared))
+        self._common = following @ self._root(border.T @ following, moving[shared])
 
-    def _invert(self, matrices: Floats, moving: Any) -> Any:
+    def _root(self, matrices: Floats, moving: Any) -> Any:
+        """Matrices whose products with their transposes are the inverses."""
         both = moving[..., :, None] & moving[..., None, :]
         symmetric = (matrices + np.swapaxes(matrices, -1, -2)) / 2
         values, vectors = np.linalg.eigh(np.where(both, symmetric, np.eye(moving.shape[-1])))
         self.least = min(self.least, values.min(initial=np.inf))
-        scaled = vectors / np.maximum(np.abs(values), _FLAT)[..., None, :]
-        return both * (scaled @ np.swapaxes(vectors, -1, -2))
+        vectors *= moving[..., :, None]
+        vectors /= np.sqrt(np.maximum(np.abs(values), _FLAT))[..., None, :]
+        return vectors
 
     def step(self, gradient: Floats) -> Any:
         """Newton's step."""
         scaled = gradient * self._sigma * self.moving
-        step = self._following @ (self._corner @ (scaled @ self._following))
-        for rows, block in zip(self._entries, self._blocks, strict=True):
-            step[rows] += (block @ scaled[rows][..., None])[..., 0]
+        step = self._common @ (scaled @ self._common)
+        for rows, root in zip(self._entries, self._roots, strict=True):
+            step[rows] += _inverse_times(root, scaled[rows][..., None])[..., 0]
         return -step * self._sigma
 
-    def variances(self, own: Floats, others: dict[int, Floats]) -> Any:
-        """Those of values with this Jacobian. They are infinite where the events say nothing."""
-        scale = own * self._sigma
-        following = self._following.copy()
-        for position, entry in enumerate(self._shared):
-            if entry in others:
-                following[:, position] += others[entry] * self._sigma[entry] / scale
-        variances = ((following @ self._corner) * following).sum(axis=1)
-        for rows, block in zip(self._entries, self._blocks, strict=True):
-            variances[rows] += np.diagonal(block, axis1=1, axis2=2)
-        return np.where(variances > 0.01 / _FLAT, np.inf, variances * scale**2)
+    def spread(self, interior: Any) -> Spread:
+        """That of the coordinates, of which only those in the `interior` have errors."""
+        scaled = Spread(self._common, self._entries, self._roots, interior & self.moving, None)
+        return scaled._replace(undetermined=scaled.variances() > 0.01 / _FLAT).through(
+            self._sigma, {}
+        )
+
+
+def _inverse_times(root: Floats, columns: Floats) -> Any:
+    return root @ (np.swapaxes(root, -1, -2) @ columns)

@@ -5,9 +5,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sparsehawk._base import nodes as _nodes
+from sparsehawk._base import caller, checks
+from sparsehawk._base.checks import Floats, Seed, shown
+from sparsehawk._inference import magnitudes, rounding, scores, scoring
+from sparsehawk._inference.bootstrap import repeat, simulate_like
+from sparsehawk._inference.fitting import Fit, fit_sample
 from sparsehawk._inference.sample import Sample
 from sparsehawk._models.hawkes.model import Hawkes
+from sparsehawk._network.rate import Rate
 
 _LAGS = 9
 
@@ -18,12 +23,40 @@ _TESTS = ("exponential", "uniform", "autocorrelation")
 
 
 def goodness_of_fit(
-    model: Hawkes, events: Any, end: float, *, start: float = 0.0, replicates: int | None = None
+    model: Hawkes | Fit,
+    events: Any,
+    end: float | None = None,
+    *,
+    start: float | None = None,
+    windows: Any = None,
+    replicates: int | None = None,
+    completeness: Rate | None = None,
+    resolution: float | None = None,
+    bootstrap: int | None = None,
+    seed: Seed = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
 ) -> pl.DataFrame:
     """Tests that each node's rescaled events are a Poisson process of rate 1.
 
-    A small p-value rejects the model. If it was fitted to these events, they err on the high side.
-    The trials of a node are joined end to end. The arguments are those of `log_likelihood`.
+    A small p-value rejects the model. The windows and trials of a node are joined end to end.
+
+    Parameters
+    ----------
+    model
+        A model, or the result of `fit`.
+    events, end, start, windows, replicates, completeness
+        As in `log_likelihood`.
+    resolution
+        The step to which the times were rounded down. The tests are then of exact times that are
+        drawn from the model, given the rounded ones.
+    bootstrap
+        A fit to these same events makes the p-values too high. Pass the `Fit` and a number of runs,
+        such as 200, to calibrate them: each run simulates such a record, and fits and tests that.
+    seed
+        That of the draws and the runs.
+    threads, progress
+        As in `simulate`.
 
     Returns
     -------
@@ -34,25 +67,39 @@ def goodness_of_fit(
     - `"uniform"`: Kolmogorov-Smirnov, that the times are uniform up to the end;
     - `"autocorrelation"`: Ljung-Box, that gaps are independent at lags 1 to 9. It needs 20 events.
     """
-    from scipy import stats
+    fit, model = (model, model.model) if isinstance(model, Fit) else (None, model)
+    given = Sample.read(model, events, start, end, replicates, windows)
+    resolution, seed = rounding.checked(resolution), checks.seed(seed)
+    if resolution is None:
+        rounding.warn_of_ties(model, given)
 
-    sample = Sample.read(model, events, start, end, replicates)
-    times = rescaled_gaps(model, sample).with_columns(gap=1 - (-pl.col("gap")).exp())
-    found = times.group_by("node").agg(
-        pl.len().alias("n"),
-        _kolmogorov(pl.col("gap")).alias(_TESTS[0]),
-        _kolmogorov(pl.col("place").fill_nan(0.0)).alias(_TESTS[1]),
-        _ljung_box(pl.col("gap")).alias(_TESTS[2]),
-    )
-    nodes = pl.DataFrame({"node": np.arange(model.n_nodes)})
-    found = nodes.join(found, on="node", how="left", maintain_order="left")
-    statistic, n = found.select(_TESTS).to_numpy(), found["n"].fill_null(0).to_numpy()
-    statistic = np.where(n[:, None] >= [1, 1, _FEWEST_FOR_LAGS], statistic, np.nan)
-    p_value, active = np.full(statistic.shape, np.nan), n > 0
-    p_value[active, :2] = stats.kstwo.sf(statistic[active, :2], n[active, None])
-    p_value[:, 2] = stats.chi2.sf(statistic[:, 2], _LAGS)
+    def test(model: Hawkes, sample: Sample, seed: int, threads: int | None) -> tuple[Any, Any]:
+        sample = magnitudes.detected(sample, model, completeness)
+        sample = scores.with_exact_times(model, sample, resolution, seed, threads)[0]
+        return _statistics(model.n_nodes, rescaled_gaps(model, sample, threads))
 
-    node = np.repeat(nodes["node"].to_numpy(), len(_TESTS))
+    statistic, p_value = test(model, given, seed, threads)
+    if bootstrap is not None:
+        if fit is None:
+            raise TypeError(
+                "model must be the result of fit for a bootstrap, which repeats that fit, got "
+                f"{shown(model)}"
+            )
+        count, options = checks.integer("bootstrap", bootstrap, least=1), fit._options
+        given.require_events()
+
+        def run(seeds: np.random.SeedSequence) -> tuple[int, Any]:
+            generator = np.random.default_rng(seeds)
+            sample = simulate_like(fit.model, given, completeness, resolution, generator)
+            if sample is None or not sample.scored.any():
+                return 0, None
+            key = checks.seed(generator)
+            again = fit_sample(fit.model, sample, options, 1, completeness, resolution, key)
+            return len(sample.scored), test(again.model, sample, key, 1)[1]
+
+        p_value = _calibrated(p_value, repeat(run, count, seed, threads, progress), count)
+
+    node = np.repeat(np.arange(model.n_nodes), len(_TESTS))
     columns = {
         "node": node,
         "test": pl.Series(_TESTS).gather(np.tile(np.arange(len(_TESTS)), model.n_nodes)),
@@ -64,12 +111,43 @@ def goodness_of_fit(
     )
 
 
-def rescaled_gaps(model: Hawkes, sample: Sample) -> pl.DataFrame:
+def _calibrated(p_value: Floats, runs: list[Floats], count: int) -> Floats:
+    """The rank of each among those of the runs. Unlike statistics, they allow for the counts."""
+    account = f"{count - len(runs)} of {count} runs of the fitted model ran away or had no event"
+    if len(runs) < count / 2:
+        raise ValueError(f"model must be stable for a bootstrap, got one for which {account}")
+    if len(runs) < count:
+        caller.warn(f"{account}, and are left out")
+    ranks = (1 + (np.array(runs) <= p_value).sum(axis=0)) / (1 + np.isfinite(runs).sum(axis=0))
+    return np.where(np.isnan(p_value), np.nan, ranks)
+
+
+def _statistics(n_nodes: int, gaps: pl.DataFrame) -> tuple[Any, Any]:
+    """With their p-values, by node and test."""
+    from scipy import stats
+
+    times = gaps.with_columns(gap=1 - (-pl.col("gap")).exp())
+    found = times.group_by("node").agg(
+        pl.len().alias("n"),
+        _kolmogorov(pl.col("gap")).alias(_TESTS[0]),
+        _kolmogorov(pl.col("place").fill_nan(0.0)).alias(_TESTS[1]),
+        _ljung_box(pl.col("gap")).alias(_TESTS[2]),
+    )
+    nodes = pl.DataFrame({"node": np.arange(n_nodes)})
+    found = nodes.join(found, on="node", how="left", maintain_order="left")
+    statistic, n = found.select(_TESTS).to_numpy(), found["n"].fill_null(0).to_numpy()
+    statistic = np.where(n[:, None] >= [1, 1, _FEWEST_FOR_LAGS], statistic, np.nan)
+    p_value, active = np.full(statistic.shape, np.nan), n > 0
+    p_value[active, :2] = stats.kstwo.sf(statistic[active, :2], n[active, None])
+    p_value[:, 2] = stats.chi2.sf(statistic[:, 2], _LAGS)
+    return statistic, p_value
+
+
+def rescaled_gaps(model: Hawkes, sample: Sample, threads: int | None = None) -> pl.DataFrame:
     """For each event, with the trials joined end to end: its `node`, its rescaled `gap`, and its
     `place` as a share of the whole compensator."""
     active, scored = sample.active, sample.scored
-    rescaled, totals = sample.index(model).rescale(model._core, _nodes.to_core(active))
-    totals = totals.reshape(len(active), sample.n_trials)
+    rescaled, totals = scoring.rescale(model, sample, threads)
     ends = np.c_[np.zeros(len(active)), totals.cumsum(axis=1)]
     node, trial = sample.events.node[scored], sample.events.trial
     row = np.searchsorted(active, node)

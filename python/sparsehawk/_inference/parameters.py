@@ -19,6 +19,7 @@ from sparsehawk._models.hawkes.parts import Coupling
 from sparsehawk._models.hawkes.poisson import Poisson
 from sparsehawk._network import kernels, links
 from sparsehawk._network.graph import Graph
+from sparsehawk._network.kernels import Kernel
 from sparsehawk._network.rate import Rate
 
 _KERNEL_PARAMETERS: dict[type, tuple[str, ...]] = {
@@ -46,6 +47,8 @@ class Block:
     """That of the argument, with the number of its coupling if there are several."""
     place: slice
     is_array: bool
+    family: str
+    """The name without its number."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,10 @@ class Wires:
     source: Integers
     """With `target`, the edges by target and then by source, if each has a weight of its own."""
     target: Integers
+
+
+def _value(block: Block, values: Floats) -> Any:
+    return values[block.place] if block.is_array else float(values[block.place.start])
 
 
 def _with_plain_signs(model: Hawkes) -> Hawkes:
@@ -89,41 +96,46 @@ class Layout:
         self.model, self.blocks = _with_plain_signs(model), list[Block]()
         self._values: list[Any] = [np.empty(0)]
         self._owners: list[Any] = [np.empty(0, np.int64)]
-        tied = {
-            checks.choice("shared", name, ("baseline", "weight"))
-            for name in checks.names("shared", shared)
-        }
-        self.baseline = self._add_baseline("baseline" in tied)
+        known = ("baseline", "weight", *dict.fromkeys(each.family for each in model.covariates))
+        tied = {checks.choice("shared", name, known) for name in checks.names("shared", shared)}
+        self.baseline = None
+        if not isinstance(model.baseline, Rate):
+            self.baseline = self._add_by_node("baseline", model.baseline, "baseline" in tied)
         self.wires = [
             self._add_coupling(index, "weight" in tied) for index in range(len(model.couplings))
         ]
         alpha = model.marks.alpha if model.marks and marked else None
         self.alpha = None if alpha is None else self._add("alpha", alpha)
+        self.covariates = [
+            self._add_by_node(each.name, each.weights, each.family in tied, each.family)
+            for each in model.covariates
+        ]
         self.given: Floats = np.concatenate(self._values)
         self.owner: Integers = np.concatenate(self._owners)
 
-    def _add(self, argument: str, values: Any, owners: Any = -1, suffix: str = "") -> Block:
+    def _add(
+        self, argument: str, values: Any, owners: Any = -1, suffix: str = "", family: str = ""
+    ) -> Block:
+        """Only a covariate has a `family`."""
         renamed = {"baseline": "mu", "weight": "K"} if isinstance(self.model, ETAS) else {}
         renamed = {"baseline": "rate"} if isinstance(self.model, Poisson) else renamed
         first = self.blocks[-1].place.stop if self.blocks else 0
-        name = renamed.get(argument, argument) + suffix
+        name, place = renamed.get(argument, argument), slice(first, first + np.size(values))
+        argument = "covariate" if family else argument
         self.blocks.append(
-            Block(argument, name, slice(first, first + np.size(values)), np.ndim(values) > 0)
+            Block(argument, name + suffix, place, np.ndim(values) > 0, family or name)
         )
         self._values.append(np.atleast_1d(values).astype(float))
         self._owners.append(np.broadcast_to(owners, np.size(values)))
         return self.blocks[-1]
 
-    def _add_baseline(self, tied: bool) -> Block | None:
+    def _add_by_node(self, name: str, given: Any, tied: bool, family: str = "") -> Block:
         model = self.model
-        if isinstance(model.baseline, Rate):
-            return None
         procedural = bool(model.couplings) and all(c.graph._recipe for c in model.couplings)
-        if tied or model.n_nodes == 1 or (procedural and np.ndim(model.baseline) == 0):
-            return self._add("baseline", np.mean(model.baseline))
-        return self._add(
-            "baseline", np.broadcast_to(model.baseline, model.n_nodes), np.arange(model.n_nodes)
-        )
+        if tied or model.n_nodes == 1 or (procedural and np.ndim(given) == 0):
+            return self._add(name, np.mean(given), family=family)
+        each = np.broadcast_to(given, model.n_nodes)
+        return self._add(name, each, np.arange(model.n_nodes), family=family)
 
     def _add_coupling(self, index: int, tied: bool) -> Wires:
         graph, kernel, weight = self.model.couplings[index]
@@ -138,7 +150,8 @@ class Layout:
             weights = self._add("weight", weight * own, target, suffix)
         values = dict(kernel._arguments)
         if isinstance(kernel, kernels.Piecewise):
-            values["values"] = np.array(kernel.values) / (np.diff(kernel.edges) @ kernel.values)
+            heights = np.array(kernel.values)
+            values["values"] = heights / (np.diff(kernel.edges) @ abs(heights))
         names = next(
             (own for kind, own in _KERNEL_PARAMETERS.items() if isinstance(kernel, kind)), ()
         )
@@ -163,9 +176,8 @@ class Layout:
         parts = [pl.Series([], dtype=pl.String)]
         for block in self.blocks:
             positions = np.arange(block.place.stop - block.place.start)
-            key = (
-                nodes(positions) if block is self.baseline else pl.Series(positions).cast(pl.String)
-            )
+            by_node = block.argument in ("baseline", "covariate")
+            key = nodes(positions) if by_node else pl.Series(positions).cast(pl.String)
             parts.append(
                 f"{block.name}[" + keys.get(block.name, key) + "]"
                 if block.is_array
@@ -173,17 +185,24 @@ class Layout:
             )
         return pl.concat(parts).alias("name")
 
+    def where(self, *arguments: str) -> Any:
+        """The entries that belong to these arguments."""
+        mask = np.zeros(len(self.given), bool)
+        for block in self.blocks:
+            mask[block.place] = block.argument in arguments
+        return mask
+
     def mask(self, fixed: Iterable[str]) -> Any:
         """The entries that `fixed` names, whether by argument, by coupling or one by one."""
         mask, single = np.zeros(len(self.given), bool), []
         for name in checks.names("fixed", fixed):
-            blocks = [b for b in self.blocks if name in (b.name, b.argument, b.name.split("_")[0])]
+            blocks = [b for b in self.blocks if name in (b.name, b.argument, b.family)]
             for block in blocks:
                 mask[block.place] = True
             single += [name] * (not blocks and name not in _NEVER_FITTED)
         if single:
             names = self.names()
-            names = names.scatter(np.flatnonzero(names.str.starts_with("values")), None)
+            names = names.scatter(np.flatnonzero(self.where("values")), None)
             if unknown := set(single) - set(names.filter(names.is_in(single))):
                 known = list(dict.fromkeys(block.name for block in self.blocks))
                 close = difflib.get_close_matches(
@@ -194,37 +213,47 @@ class Layout:
                     f"{min(unknown)!r}{f'. Did you mean {close[0]!r}?' if close else ''}"
                 )
             mask |= names.is_in(single).fill_null(False).to_numpy()
-        tied = self.baseline and not self.baseline.is_array and mask[self.baseline.place].any()
-        if tied and np.ptp(np.asarray(self.model.baseline)):
-            raise ValueError(
-                "fixed must not hold a shared baseline that the model gives by node, got both"
-            )
+        given = [self.model.baseline, *(each.weights for each in self.model.covariates)]
+        for own, values in zip([self.baseline, *self.covariates], given, strict=True):
+            if own and not own.is_array and mask[own.place].any() and np.ptp(np.asarray(values)):
+                raise ValueError(
+                    f"fixed must not hold a shared {own.argument} that the model gives by node, "
+                    "got both"
+                )
         return mask
+
+    def kernels(self, values: Floats) -> list[Kernel]:
+        return [
+            kernel._replace(**{name: _value(block, values) for name, block in wires.kernel.items()})
+            for (_, kernel, _), wires in zip(self.model.couplings, self.wires, strict=True)
+        ]
 
     def fields(self, values: Floats) -> dict[str, Any]:
         """Those of the model with these values, apart from the weights of single edges."""
-
-        def value(block: Block) -> Any:
-            return values[block.place] if block.is_array else float(values[block.place.start])
-
         fields = self.model._fields()
+        parts = zip(self.model.couplings, self.kernels(values), self.wires, strict=True)
         fields["couplings"] = [
             Coupling(
-                graph,
-                kernel._replace(**{name: value(block) for name, block in wires.kernel.items()}),
-                1.0 if wires.weight.is_array else value(wires.weight),
+                old.graph, kernel, 1.0 if wires.weight.is_array else _value(wires.weight, values)
             )
-            for (graph, kernel, _), wires in zip(self.model.couplings, self.wires, strict=True)
+            for old, kernel, wires in parts
+        ]
+        fields["covariates"] = [
+            each._replace(weights=_value(block, values))
+            for each, block in zip(self.model.covariates, self.covariates, strict=True)
         ]
         if self.baseline:
-            fields["baseline"] = value(self.baseline)
+            fields["baseline"] = _value(self.baseline, values)
         if self.alpha:
-            fields["marks"] = fields["marks"]._replace(alpha=value(self.alpha))
+            fields["marks"] = fields["marks"]._replace(alpha=_value(self.alpha, values))
         return fields
 
-    def core(self, values: Floats) -> tuple[Any, list[kernels.Kernel]]:
+    def core(self, values: Floats) -> tuple[Any, list[Kernel]]:
         fields = self.fields(values)
-        return _parts.make_core(fields), [coupling.kernel for coupling in fields["couplings"]]
+        covariates = [(each.rate._core, each.weights) for each in fields["covariates"]]
+        return (_parts.make_core(fields), covariates), [
+            coupling.kernel for coupling in fields["couplings"]
+        ]
 
     def build(self, values: Floats) -> Hawkes:
         fields = self.fields(values)

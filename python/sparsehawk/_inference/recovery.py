@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,12 @@ import polars as pl
 from sparsehawk._base import caller, checks, forks
 from sparsehawk._base.checks import Seed
 from sparsehawk._base.errors import ConvergenceWarning
+from sparsehawk._inference.bootstrap import repeat
 from sparsehawk._inference.fitting import fit_sample
 from sparsehawk._inference.parameters import Layout
 from sparsehawk._inference.sample import Sample
+from sparsehawk._inference.solving import Options
 from sparsehawk._models.hawkes.model import Hawkes, require_hawkes
-from sparsehawk._run.progress import Progress
 from sparsehawk._run.simulation import simulate
 
 
@@ -30,6 +30,7 @@ def parameter_recovery(
     level: float = 0.95,
     fixed: Iterable[str] = (),
     penalty: float = 0.0,
+    ridge: float = 0.0,
     shared: Iterable[str] = (),
     threads: int | None = None,
     progress: bool | None = None,
@@ -44,7 +45,7 @@ def parameter_recovery(
         That of the intervals, which reach so many of each fit's own standard errors to either side.
     end, start, seed, threads, progress
         As in `simulate`.
-    fixed, penalty, shared
+    fixed, penalty, ridge, shared
         As in `fit`.
 
     Returns
@@ -62,10 +63,9 @@ def parameter_recovery(
     replicates = checks.integer("replicates", replicates, least=2)
     if not 0 < (level := checks.number("level", level)) < 1:
         raise ValueError(f"level must be between 0 and 1, got {level}")
-    fixed, shared = checks.names("fixed", fixed), checks.names("shared", shared)
-    layout, workers = Layout(model, shared), checks.threads(threads)
-    free = ~layout.mask(fixed)
-    seeds = np.random.SeedSequence(None if seed is None else checks.seed(seed)).spawn(replicates)
+    options = Options.checked(fixed, (), shared, penalty, ridge)
+    layout = Layout(model, options.shared)
+    free = ~layout.mask(options.fixed)
 
     def run(seed: np.random.SeedSequence) -> tuple[int, Any]:
         events = simulate(
@@ -73,21 +73,10 @@ def parameter_recovery(
         )
         if events.is_empty():
             return 0, None
-        found = fit_sample(
-            model, Sample.read(model, events, start, end), fixed, penalty, shared, 2000, 1
-        )
+        found = fit_sample(model, Sample.read(model, events, start, end), options, 1)
         return len(events), found.parameters.drop("name").to_numpy() if found.converged else None
 
-    results, events, pool = [], 0, ThreadPoolExecutor(workers)
-    try:
-        with Progress(None if progress is None else checks.flag("progress", progress)) as bar:
-            for done, (count, result) in enumerate(pool.map(run, seeds), 1):
-                results += [] if result is None else [result]
-                events += count
-                if bar.visible:
-                    bar.show(done / replicates, events)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    results = repeat(run, replicates, seed, threads, progress)
     account = f"{replicates - len(results)} of {replicates} runs had no event or no converged fit"
     if len(results) < 2:
         raise ValueError(

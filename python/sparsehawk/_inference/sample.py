@@ -1,7 +1,8 @@
-"""Observed events with the window in which they are scored."""
+"""Observed events with the windows in which they are scored."""
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,49 +10,111 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sparsehawk._base import _core, checks, forks, memory
-from sparsehawk._base import events as _events
-from sparsehawk._base.checks import Integers
+from sparsehawk._base import _core, caller, checks, forks, memory
+from sparsehawk._base.checks import Floats, Integers, shown
 from sparsehawk._base.events import Events
+from sparsehawk._inference import trials
+from sparsehawk._inference.windows import Windows
 from sparsehawk._models.hawkes.events import read as read_for_model
 from sparsehawk._models.hawkes.model import Hawkes, require_hawkes
+from sparsehawk._network.rate import Rate
 
-_WINDOWS = 8
+_PIECES = 8
+"""An excerpt is taken from this many places."""
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The events up to `end`. Those before `start` excite, but are not scored."""
+    """The events up to the last window. All excite, but only those in windows can be scored."""
 
     events: Events
-    start: float
-    end: float
-    empty_trials: int = 0
+    windows: Windows
+    scored: Any
 
     @classmethod
     def read(
-        cls, model: Hawkes, events: Any, start: float, end: float, replicates: int | None = None
+        cls,
+        model: Hawkes,
+        events: Any,
+        start: float | None,
+        end: float | None,
+        replicates: int | None = None,
+        windows: Any = None,
     ) -> Sample:
         require_hawkes(model)
-        start, end = checks.finite("start", start), checks.finite("end", end)
-        if end < start:
-            raise ValueError(f"end must be at or after start, {start}, got {end}")
-        given = read_for_model("events", events, model)
-        empty_trials = _events.count_empty_trials(given, replicates)
-        return cls(given.where(given.time <= end), start, end, empty_trials)
+        if windows is not None and (start, end) != (None, None):
+            raise ValueError(
+                f"windows takes the place of start and end, got start={start} and end={end} as well"
+            )
+        if windows is None and end is None:
+            raise TypeError("end must be the time at which the record ends, or windows given")
+        given = windows
+        if windows is None:
+            first, last = (
+                checks.finite("start", 0 if start is None else start),
+                checks.finite("end", end),
+            )
+            if last < first:
+                raise ValueError(f"end must be at or after start, {first}, got {last}")
+            given = [(first, last)]
+        events, given = trials.with_replicates(events, given)
+        found, parts = trials.join(
+            read_for_model("events", events, model), given, trials.count(replicates)
+        )
+        found = found.where(found.time <= parts.end.max())
+        sample = cls(found, parts, np.ones(len(found.time), bool)).within(parts)
+        if start is None and windows is None:
+            sample._warn_of_late_start(model)
+        return sample
+
+    def within(self, windows: Windows) -> Sample:
+        """The same, scored only in some parts of its windows."""
+        held = windows.holding(self.trial, self.events.time) >= 0
+        return Sample(self.events, windows, self.scored & held)
+
+    def _warn_of_late_start(self, model: Hawkes) -> None:
+        time, inputs = self.events.time, [model.baseline, *(drive.rate for drive in model.drives)]
+        if len(time) < 10 or model.covariates or any(isinstance(each, Rate) for each in inputs):
+            return
+        first = float(time.min())
+        if first > 0.05 * self.end and len(time) * math.log1p(-min(first / self.end, 0.999)) < -20:
+            longest = np.diff(np.sort(time)).max()
+            if first > 5 * longest:
+                caller.warn(
+                    f"start is 0 by default, but the first event is at {first:.10g}, and the "
+                    "silence until then counts as observed. Pass the start of the record, or "
+                    "start=0 if that is it"
+                )
+
+    @property
+    def trial(self) -> Any:
+        """That of each event, or 0 for all."""
+        return 0 if self.events.trial is None else self.events.trial
 
     @property
     def n_trials(self) -> int:
-        return len(self.events.ends) + self.empty_trials
+        return len(self.events.ends)
 
-    @property
+    @functools.cached_property
+    def start(self) -> float:
+        return float(self.windows.start.min())
+
+    @functools.cached_property
+    def end(self) -> float:
+        return float(self.windows.end.max())
+
+    @functools.cached_property
     def duration(self) -> float:
         """The time that is scored, over all trials."""
-        return (self.end - self.start) * self.n_trials
+        return float(self.windows.lengths @ self.windows.share)
 
-    @property
-    def scored(self) -> Any:
-        return self.events.time >= self.start
+    @functools.cached_property
+    def log_detection(self) -> float:
+        """The part of the log-likelihood that is the chance of the scored events to be seen."""
+        if (self.windows.share == 1).all():
+            return 0.0
+        rows = self.windows.holding(self.trial, self.events.time)[self.scored]
+        return float(np.log(self.windows.share[rows]).sum())
 
     @property
     def active(self) -> Integers:
@@ -59,49 +122,50 @@ class Sample:
         forks.require_polars("rescaling events")
         return pl.Series(self.events.node[self.scored]).unique().sort().to_numpy()
 
+    def require_events(self) -> None:
+        if not self.duration:
+            raise ValueError(f"end must be after start, {self.start}, for a fit, got {self.end}")
+        if not self.scored.any():
+            where = f"[{self.start}, {self.end}]"
+            if len(self.windows.trial) > self.n_trials or np.ptp(self.windows.lengths):
+                where = f"the windows, {shown(np.c_[self.windows[1:3]][:3].tolist())}"
+            raise ValueError(f"events must have a time within {where}, got none")
+
+    def evenly_spread(self, count: int) -> Floats:
+        """Times all over the windows, which keep in step with no period."""
+        places = np.sort(np.arange(1, count + 1) * (math.sqrt(5) - 1) / 2 % 1)
+        ends = np.cumsum(self.windows.lengths)
+        rows = np.searchsorted(ends, places * ends[-1])
+        return np.asarray(self.windows.end[rows] - (ends[rows] - places * ends[-1]))
+
     def excerpt(self, count: int) -> Sample:
         """About `count` scored events from all over the record, or all if there are not many
         more."""
-        events, share = self.events, count / max(int(self.scored.sum()), 1)
+        share = count / max(int(self.scored.sum()), 1)
         if share > 0.4:
             return self
-        trial, trials = (
-            np.zeros(len(events.time), np.int64) if events.trial is None else events.trial,
-            self.n_trials,
-        )
-        # Some of the trials are taken, and some windows of each, which become trials of their own.
-        chosen = np.unique(
-            np.linspace(0, trials - 1, max(round(share * trials), min(trials, _WINDOWS))).astype(
-                int
-            )
-        )
-        windows = math.ceil(_WINDOWS / len(chosen))
-        length = (self.end - self.start) * min(share * trials / len(chosen), 1) / windows
-        starts = np.linspace(self.start, self.end - length, windows)
-        rows, origins = [], []
-        for first, stop in np.asarray(np.searchsorted(trial, np.c_[chosen, chosen + 1])).tolist():
-            for start in starts:
-                low, high = np.searchsorted(
-                    events.time[first:stop], [start - length / 2, start + length]
-                )
-                rows.append(np.arange(first + low, first + high))
-                origins.append(start)
-        sizes = list(map(len, rows))
-        part = events.where(np.concatenate(rows))
-        numbers = np.arange(len(rows))
-        part = replace(
-            part,
-            time=part.time - np.repeat(origins, sizes),
-            trial=np.repeat(numbers, sizes),
-            trials=pl.Series(numbers),
-        )
-        return Sample(part, 0.0, length) if (part.time >= 0).any() else self
+        total = float(self.windows.lengths.sum())
+        length = share * total / _PIECES
+        firsts = np.linspace(0, total - length, _PIECES)
+        windows = self.windows.between(firsts, firsts + length)
+        # The events for half as long again before each piece are its history.
+        time, trial = self.events.time, self.trial
+        coming = np.minimum(windows.latest(trial, time) + 1, len(windows.trial) - 1)
+        waits = windows.start[coming] - time
+        is_past = (windows.trial[coming] == trial) & (waits > 0) & (waits < length / 2)
+        kept = is_past | (windows.holding(trial, time) >= 0)
+        scored = self.scored[kept]
+        part = replace(self, events=self.events.where(kept), scored=scored).within(windows)
+        return part if part.scored.any() and part.duration else self
 
     def index(
         self, model: Hawkes, threads: int | None = None, *, reused: bool = False
     ) -> _core.Observed:
         events = self.events
-        columns = {"time": events.time, "node": events.node, "mark": events.mark}
-        trials = [*events.ends.tolist(), *[len(events.time)] * self.empty_trials]
-        sample = {**columns, "trials": trials, "start": self.start, "end": self.end}
-        return _core.Observed(model._core, sample, checks.threads(threads), memory.limit(), reused)
+        sample = {
+            **{"time": events.time, "node": events.node, "mark": events.mark},
+            **{"trials": events.ends.tolist(), "start": self.start, "end": self.end},
+            **{"windows": tuple(self.windows), "scored": self.scored},
+        }
+        core = model._scored_core
+        return _core.Observed(core, sample, checks.threads(threads), memory.limit(), reused)

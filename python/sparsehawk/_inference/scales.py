@@ -25,6 +25,8 @@ class Scales:
         By node, the events that are scored, and those with the earlier ones.
     span
         The longest lag in the record.
+    marks
+        Those of the events, less their reference.
     """
 
     def __init__(self, layout: Layout, sample: Sample, cost: int) -> None:
@@ -33,25 +35,56 @@ class Scales:
         self.fired = np.bincount(events.node, minlength=model.n_nodes)
         self.counts = self.fired - np.bincount(events.node[~sample.scored], minlength=model.n_nodes)
         self.span = sample.end - float(events.time.min(initial=sample.start))
-        self._marks = events.mark - (model.marks.reference if model.marks else 0.0)
-        self._spread = float(self._marks.std()) if len(self._marks) else 0.0
+        self.marks = events.mark - (model.marks.reference if model.marks else 0.0)
+        self._spread = float(self.marks.std()) if len(self.marks) else 0.0
         self._linear = isinstance(model.link, links.Linear)
         self._rates = np.maximum(self.counts, 0.5) / self._duration
         self._units = _unit(model.link, self._rates)
 
         # The typical time between two events that reach one node, and a very short such time.
         arrivals = max(cost - len(events.time), 1) / max(len(model.couplings), 1)
-        self.gap = min(self.span * sample.n_trials * model.n_nodes / arrivals, self.span)
-        gaps = np.diff(events.time[:100_000])
+        observed = (
+            float(sample.windows.lengths.sum()) * len(events.time) / max(self.counts.sum(), 1)
+        )
+        self.gap = min(observed * model.n_nodes / arrivals, self.span)
+        gaps = np.diff(events.time)
         gaps = gaps[gaps > 0]
-        self.short_gap = self.gap * (np.quantile(gaps, 0.02) / gaps.mean() if len(gaps) else 0.02)
+        usual = observed / max(len(events.time), 1)
+        self.short_gap = self.gap * (
+            min(np.quantile(gaps, 0.005) / usual, 1) if len(gaps) else 0.02
+        )
 
-    def mean_gain(self, alpha: float) -> tuple[float, float]:
-        """The mean gain of the events, and the derivative of its logarithm by `alpha`."""
-        if not len(self._marks):
-            return 1.0, 0.0
-        gains = np.exp(alpha * self._marks)
-        return float(gains.mean()), float(gains @ self._marks / gains.sum())
+        probes = sample.evenly_spread(2000) if model.covariates else np.empty(0)
+        seen = [each.rate(probes) for each in model.covariates]
+        self._sizes = [
+            max(math.sqrt(np.mean(values**2)), 1e-2 * abs(each.rate.values).max()) or 1.0
+            for each, values in zip(model.covariates, seen, strict=True)
+        ]
+        families: dict[str, list[int]] = {}
+        for index, each in enumerate(model.covariates):
+            families.setdefault(each.family, []).append(index)
+        totals = [(np.sum([seen[k] for k in own], axis=0), own) for own in families.values()]
+        self._constant_families = [
+            [layout.covariates[k] for k in own]
+            for total, own in totals
+            if np.ptp(total) < 1e-9 * abs(total[0])
+        ]
+
+    def redundant(self, fixed: Any) -> Any:
+        """Covariates that add up to a constant can stand for the baseline, which is then held at 0.
+        Of any more such families, the first member is."""
+        layout, mask, is_spanned = self.layout, np.zeros(len(fixed), bool), False
+        for members in self._constant_families:
+            if any(fixed[block.place].any() for block in members):
+                continue
+            baseline = layout.baseline
+            is_free = baseline is not None and not fixed[baseline.place].any()
+            if baseline and is_free and not is_spanned and members[0].is_array >= baseline.is_array:
+                mask[baseline.place] = True
+            elif (is_free or is_spanned) and not self._linear:
+                mask[members[0].place] = True
+            is_spanned = True
+        return mask
 
     def settled(self, fixed: Any) -> Floats:
         """The values that silence settles, and NaN for the rest.
@@ -65,6 +98,8 @@ class Scales:
             quiet = (self.counts == 0) & ~fixed[layout.baseline.place]
             silence = _input_for(layout.model.link, np.array(1e-12 / self._duration))
             values[layout.baseline.place][quiet] = min(silence, 0)
+            for block in (block for block in layout.covariates if block.is_array):
+                values[block.place][quiet] = 0
         for wires in layout.wires:
             if wires.weight.is_array:
                 values[wires.weight.place][
@@ -79,14 +114,13 @@ class Scales:
             np.full(len(self.layout.given), np.inf),
         )
         shortest, longest = 1e-6 * self.short_gap, 1e6 * self.span
-        reach = 100 / max(float(np.abs(self._marks).max(initial=0)), 1e-100)
+        reach = 100 / max(float(np.abs(self.marks).max(initial=0)), 1e-100)
         ranges = {
             "rate": (1 / longest, 1 / shortest),
             "c": (shortest, longest),
             "width": (shortest, longest),
             "shape": (0.02, 1e4),
             "p": (1e-3, 15),
-            "values": (0, np.inf),
             "alpha": (-reach, reach),
         }
         for block in self.layout.blocks:
@@ -99,13 +133,19 @@ class Scales:
                 lower[wires.kernel["p"].place] = 1 + 1e-6
         return lower, upper
 
-    def guess(self) -> Floats:
+    def guess(self, redundant: Any) -> Floats:
         """Baselines, normalised weights and `alpha` that suit the counts. Kernels stay as given."""
         layout, values = self.layout, self.layout.given.copy()
         share = _TRIGGERED if self._linear and layout.wires else 0.0
         if layout.baseline:
             rates = self._rates if layout.baseline.is_array else self._rates.mean()
             values[layout.baseline.place] = _input_for(layout.model.link, (1 - share) * rates)
+        for block in layout.covariates:
+            values[block.place] = 0
+        if layout.baseline and redundant[layout.baseline.place].all():
+            for block in self._constant_families[0]:
+                rates = self._rates if block.is_array else self._rates.mean()
+                values[block.place] = _input_for(layout.model.link, (1 - share) * rates)
         for wires, (graph, _, _) in zip(layout.wires, layout.model.couplings, strict=True):
             if wires.weight.is_array:
                 inputs = np.bincount(wires.target, self.fired[wires.source], graph.n_nodes)
@@ -122,13 +162,14 @@ class Scales:
         parameters of kernels are relative."""
         layout, sigma = self.layout, np.ones(len(values))
         precision = self._rates * self._duration / self._units**2
-        if layout.baseline:
-            sigma[layout.baseline.place] = (
-                precision if layout.baseline.is_array else precision.sum()
-            ) ** -0.5
+        for part, size in zip(
+            [layout.baseline, *layout.covariates], [1, *self._sizes], strict=True
+        ):
+            if part:
+                sigma[part.place] = (precision if part.is_array else precision.sum()) ** -0.5 / size
         signal = 0.0
-        for wires, (graph, kernel, _), mass in zip(
-            layout.wires, layout.fields(values)["couplings"], masses, strict=True
+        for wires, (graph, _, _), kernel, mass in zip(
+            layout.wires, layout.model.couplings, layout.kernels(values), masses, strict=True
         ):
             weights = np.abs(values[wires.weight.place]) * mass
             error = self._weight_error(wires, graph, kernel, weights, precision)
@@ -166,6 +207,8 @@ class Scales:
 def time_scale(kernel: kernels.Kernel) -> float:
     if isinstance(kernel, kernels.Omori | kernels._OmoriLaw):
         return kernel.c * 3 / kernel.p
+    if isinstance(kernel, kernels._BasisFunction):
+        return 0.5 / kernel._core.peak
     return max(kernel._core.mean - kernel.delay, 1e-300)
 
 

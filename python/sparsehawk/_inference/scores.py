@@ -8,14 +8,48 @@ from numpy.typing import ArrayLike
 
 from sparsehawk._base import checks, forks, memory
 from sparsehawk._base import nodes as _nodes
-from sparsehawk._base.checks import Floats
+from sparsehawk._base.checks import Floats, Seed
 from sparsehawk._base.nodes import Selection
+from sparsehawk._inference import magnitudes, rounding, scoring
 from sparsehawk._inference.sample import Sample
 from sparsehawk._models.hawkes.model import Hawkes, require_hawkes
+from sparsehawk._network.rate import Rate
+
+
+def read(
+    model: Hawkes,
+    events: Any,
+    start: float | None,
+    end: float | None,
+    replicates: int | None,
+    windows: Any,
+    completeness: Rate | None,
+) -> Sample:
+    sample = Sample.read(model, events, start, end, replicates, windows)
+    return magnitudes.detected(sample, model, completeness)
+
+
+def with_exact_times(
+    model: Hawkes, sample: Sample, resolution: Any, seed: Seed, threads: int | None = None
+) -> tuple[Sample, Any]:
+    """The sample, at times drawn from the model if they were rounded, and the row of each event."""
+    if (step := rounding.checked(resolution)) is None:
+        return sample, slice(None)
+    generator = np.random.default_rng(checks.seed(seed))
+    times = rounding.Unrounded(model, sample, step, generator, threads)
+    times.settle(model)
+    return times.sample, times.rows
 
 
 def log_likelihood(
-    model: Hawkes, events: Any, end: float, *, start: float = 0.0, replicates: int | None = None
+    model: Hawkes,
+    events: Any,
+    end: float | None = None,
+    *,
+    start: float | None = None,
+    windows: Any = None,
+    replicates: int | None = None,
+    completeness: Rate | None = None,
 ) -> float:
     """The sum of the log-intensities at the events in [start, end], less the compensators.
 
@@ -26,16 +60,22 @@ def log_likelihood(
     ----------
     events
         A polars or pandas frame with `time` (and `node` or `label`, `mark` and `replicate` as they
-        apply), an array of times, or a list of such arrays by node, in any order. Events before
-        `start` excite but are not scored, and those after `end` are ignored. Tied events do not
-        excite each other.
+        apply), an array of times, or a list of such arrays by node, in any order. Events outside
+        the windows excite but are not scored. Tied events do not excite each other.
     end, start
-        The window of time, which is the same for every replicate.
+        One window of time, the same for every replicate. It starts at 0 by default.
+    windows
+        In their place, several: a list of (start, end) pairs, or a frame with those columns and,
+        if the trials have windows of their own, `replicate`. A window with no event counts.
     replicates
-        The number of trials, if some have no events and so no rows.
+        The number of trials, if some have neither events nor windows of their own.
+    completeness
+        For earthquakes, the magnitude from which the catalogue is complete, as a `Rate` of steps.
+        Smaller events excite but are not scored, and the rate is that of the larger ones.
     """
-    sample = Sample.read(model, events, start, end, replicates)
-    return sample.index(model).likelihood(model._core, [], False, 0.0)[0]
+    return scoring.log_likelihood(
+        model, read(model, events, start, end, replicates, windows, completeness)
+    )
 
 
 def intensity(model: Hawkes, events: Any, times: ArrayLike, *, nodes: Any = None) -> pl.DataFrame:
@@ -61,30 +101,47 @@ def intensity(model: Hawkes, events: Any, times: ArrayLike, *, nodes: Any = None
     sample = Sample.read(model, events, min(end, 0.0), end)
     chosen = _select(model, nodes, sample, given)
     ordered, places = np.unique(given, return_inverse=True)
-    values = sample.index(model).intensity(model._core, _nodes.to_core(chosen), ordered)
+    values = sample.index(model).intensity(scoring.core_of(model), _nodes.to_core(chosen), ordered)
     return _by_node(model, sample, chosen, given, intensity=_reorder(values, ordered, places))
 
 
-def rescale(model: Hawkes, events: Any, end: float, *, start: float = 0.0) -> pl.DataFrame:
-    """The scored events in time order, with `rescaled`: their node's compensator from `start`.
+def rescale(
+    model: Hawkes,
+    events: Any,
+    end: float | None = None,
+    *,
+    start: float | None = None,
+    windows: Any = None,
+    replicates: int | None = None,
+    completeness: Rate | None = None,
+    resolution: float | None = None,
+    seed: Seed = 0,
+) -> pl.DataFrame:
+    """The scored events in time order, with `rescaled`: their node's compensator over the windows
+    of their trial so far.
 
     Under the true model, each node's rescaled times are a Poisson process of rate 1. The arguments
-    are those of `log_likelihood`.
+    are those of `log_likelihood`, and of `goodness_of_fit` for rounded times.
     """
-    sample = Sample.read(model, events, start, end)
-    rescaled, _ = sample.index(model).rescale(model._core, _nodes.to_core(sample.active))
-    frame = sample.events.frame
+    given = read(model, events, start, end, replicates, windows, completeness)
+    if resolution is None:
+        rounding.warn_of_ties(model, given)
+    sample, rows = with_exact_times(model, given, resolution, seed)
+    frame: pl.DataFrame = given.events.frame[rows]
     if "node" not in frame.columns:
         frame = frame.with_columns(node=sample.events.node)
-    return frame.with_columns(rescaled=rescaled).filter(sample.scored)
+    return frame.with_columns(rescaled=scoring.rescale(model, sample)[0]).filter(sample.scored)
 
 
 def martingale_residuals(
     model: Hawkes,
     events: Any,
-    end: float,
+    end: float | None = None,
     *,
-    start: float = 0.0,
+    start: float | None = None,
+    windows: Any = None,
+    replicates: int | None = None,
+    completeness: Rate | None = None,
     times: ArrayLike | None = None,
     nodes: Any = None,
 ) -> pl.DataFrame:
@@ -94,10 +151,10 @@ def martingale_residuals(
 
     Parameters
     ----------
-    events, end, start
+    events, end, start, windows, replicates, completeness
         As in `log_likelihood`.
     times
-        When to take the residuals, within [start, end]; only at `end` by default.
+        When to take the residuals, from the first start to the last end; only at that by default.
     nodes
         As in `intensity`.
 
@@ -106,13 +163,15 @@ def martingale_residuals(
     A frame of `time`, `node`, `count`, `compensator` and `residual`, with `label` and `replicate`
     where they apply.
     """
-    sample = Sample.read(model, events, start, end)
+    sample = read(model, events, start, end, replicates, windows, completeness)
     given = checks.times("times", sample.end if times is None else times)
     if (outside := given[(given < sample.start) | (given > sample.end)]).size:
-        raise ValueError(f"times must be within [{start}, {end}], got {outside[0]}")
+        raise ValueError(f"times must be within [{sample.start}, {sample.end}], got {outside[0]}")
     chosen = _select(model, nodes, sample, given)
     ordered, places = np.unique(given, return_inverse=True)
-    compensator = sample.index(model).compensator(model._core, _nodes.to_core(chosen), ordered)
+    compensator = sample.index(model).compensator(
+        scoring.core_of(model), _nodes.to_core(chosen), ordered
+    )
 
     seen = sample.events.where(sample.scored & np.isin(sample.events.node, np.asarray(chosen)))
     counts = np.zeros((len(chosen), sample.n_trials, len(ordered) + 1), np.int64)
@@ -130,7 +189,15 @@ def martingale_residuals(
 
 
 def parent_probabilities(
-    model: Hawkes, events: Any, end: float, *, start: float = 0.0, minimum: float = 1e-12
+    model: Hawkes,
+    events: Any,
+    end: float | None = None,
+    *,
+    start: float | None = None,
+    windows: Any = None,
+    replicates: int | None = None,
+    completeness: Rate | None = None,
+    minimum: float = 1e-12,
 ) -> pl.DataFrame:
     """For each scored event, the probability that each earlier one is its parent.
 
@@ -139,7 +206,7 @@ def parent_probabilities(
 
     Parameters
     ----------
-    events, end, start
+    events, end, start, windows, replicates, completeness
         As in `log_likelihood`.
     minimum
         Parents no more probable than this get no row. With a heavy tail every pair of events is
@@ -152,16 +219,17 @@ def parent_probabilities(
     time order.
     """
     forks.require_polars("parent_probabilities")
-    sample, minimum = Sample.read(model, events, start, end), checks.number("minimum", minimum)
+    sample = read(model, events, start, end, replicates, windows, completeness)
+    minimum, plain = checks.number("minimum", minimum), model._plain
     ids = pl.Series(sample.events.ids("events"))
-    child, parent, probability = sample.index(model).parents(model._core, minimum)
+    child, parent, probability = sample.index(plain).parents(scoring.core_of(plain), minimum)
     pairs = pl.DataFrame({"id": child, "parent": parent, "probability": probability})
     pairs = pairs.sort("id", maintain_order=True)
     columns = {
         "id": ids.gather(pairs["id"]),
         "parent": ids.gather(pairs["parent"].replace(-1, None)),
     }
-    if sample.events.trials is not None:
+    if "replicate" in sample.events.frame.columns:
         columns["replicate"] = sample.events.frame["replicate"].gather(pairs["id"])
     return pairs.with_columns(**columns)
 

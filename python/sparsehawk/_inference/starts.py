@@ -13,10 +13,14 @@ import numpy as np
 from sparsehawk._base.checks import Floats
 from sparsehawk._inference.objective import Objective
 from sparsehawk._inference.optimiser import Search
+from sparsehawk._inference.scales import time_scale
 from sparsehawk._network import kernels
 
 _TRIAL_STEPS = 10
-_MOST_SCALES = 8
+_MOST_SCALES = 14
+
+_MOST_STAGES = 64
+"""The core sums a gamma kernel of whole shape up to this one as a chain of exponentials."""
 
 _DECISIVE = 25.0
 """A gain in log-likelihood that no scale gives by chance."""
@@ -28,26 +32,91 @@ _FEW_PARAMETERS = 200
 """With up to so many, the best few trials are followed to their ends before one is picked."""
 
 
-def is_costly(kernel: kernels.Kernel) -> bool:
-    """Whether an event costs as much as there are earlier ones within the kernel."""
+def _is_costly(objective: Objective, index: int) -> bool:
+    """Whether an event costs as much as there are earlier ones within a coupling's kernel."""
+    kernel, wires = objective.layout.model.couplings[index].kernel, objective.layout.wires[index]
+    if isinstance(kernel, kernels.Gamma):
+        is_chain = kernel.shape.is_integer() and kernel.shape <= _MOST_STAGES
+        return not (is_chain and objective.fixed[wires.kernel["shape"].place].all())
     cut = isinstance(kernel, kernels.Omori) and kernel.support < math.inf
-    return cut or isinstance(kernel, kernels.Gamma | kernels.Tabulated)
+    return cut or isinstance(kernel, kernels.Tabulated | kernels._BasisFunction)
+
+
+def _any_costly(objective: Objective) -> bool:
+    return any(_is_costly(objective, index) for index in range(len(objective.layout.wires)))
 
 
 def find_start(objective: Objective, limit: int) -> Search:
     """The most promising search. A long record is judged by the least excerpt that shows an
-    effect."""
+    effect, and then all of it is asked for any time scale that the excerpt has missed."""
     layout, sample = objective.layout, objective.sample
-    costly = any(is_costly(coupling.kernel) for coupling in layout.model.couplings)
-    count = max(2_000 if costly else 8_000, 10 * len(layout.given))
-    # An excerpt has a time of its own, which a drive would not follow.
-    timeless = not layout.model.drives and layout.baseline is not None
-    while timeless and (excerpt := sample.excerpt(count)) is not sample:
+    count = max(2_000 if _any_costly(objective) else 8_000, 10 * len(layout.given))
+    while (excerpt := sample.excerpt(count)) is not sample:
         part = objective.on(excerpt)
         found, count = _best_trial(part, limit), 6 * count
         if _is_decisive(found):
-            return _refine_widths(_carry_over(found, objective))
+            return refine_widths(_challenged(_carry_over(found, objective)))
     return _best_trial(objective, limit)
+
+
+def _challenged(search: Search) -> Search:
+    """The best of `search` and of trials from each other peak over a kernel's time scale."""
+    objective = search.objective
+    for index in range(len(objective.layout.wires)):
+        for x in _other_peaks(search, index):
+            rival = Search(objective, x, search.limit)
+            for each in (rival, search):
+                each.descend(_TRIAL_STEPS, tolerance=0.1)
+            before = math.inf
+            # A rival goes on for as long as its pace could bring it level.
+            while 0 < rival.value - search.value < 5 * (before - rival.value):
+                before = rival.value
+                rival.descend(_TRIAL_STEPS, tolerance=0.1)
+            search = min(search, rival, key=lambda each: each.value)
+    return search
+
+
+def _other_peaks(search: Search, index: int) -> list[Floats]:
+    """Points at which one kernel has another scale, and a valley lies between that and its own.
+
+    Each scale takes one evaluation, with the coupling's weights at their guess. Where that is 0,
+    the scale is judged by the gain that its gradient promises.
+    """
+    objective, layout = search.objective, search.objective.layout
+    wires, found = layout.wires[index], objective.values(search.point.x)
+    if not any(
+        name != "values" and not objective.fixed[b.place].any() for name, b in wires.kernel.items()
+    ):
+        return []
+    place, guess = wires.weight.place, objective.guess()
+    profile = [(time_scale(layout.kernels(found)[index]), math.inf, search.point.x)]
+    for values in _kernel_guesses(objective, index, guess):
+        guessed, x = objective.coordinates(values, normalised=True), search.point.x.copy()
+        for block in (layout.baseline, wires.weight, *wires.kernel.values()):
+            if block:
+                x[block.place] = guessed[block.place]
+        point = objective.at(x)
+        gain = ((point.gradient * objective.sigma(x))[place] ** 2).sum() / 2 * (not x[place].any())
+        profile.append((time_scale(layout.kernels(values)[index]), gain - point.value, x))
+    own = profile[0]
+    profile.sort(key=lambda entry: entry[0])
+    heights, centre = (
+        np.array([entry[1] for entry in profile]),
+        [e is own for e in profile].index(True),
+    )
+    peaks = []
+    for k in map(int, np.flatnonzero(np.isfinite(heights))):
+        valley = heights[min(k, centre) : max(k, centre) + 1].min()
+        if (
+            heights[k] == heights[max(k - 1, 0) : k + 2].max()
+            and heights[k] - valley > _DECISIVE / 5
+        ):
+            peaks.append(profile[k][2])
+    # On a slope that rises away from the search, the excerpt was on another hill than the record.
+    best = int(np.where(np.isfinite(heights), heights, -np.inf).argmax())
+    if abs(best - centre) > 1 and not any(x is profile[best][2] for x in peaks):
+        peaks.append(profile[best][2])
+    return peaks
 
 
 def _carry_over(found: Search, objective: Objective) -> Search:
@@ -66,7 +135,7 @@ def _carry_over(found: Search, objective: Objective) -> Search:
             search.follow(guide.inverse, guide.objective.gauge / objective.gauge)
         return search
     options = [_restarted(found, objective)]
-    if not any(is_costly(coupling.kernel) for coupling in layout.model.couplings):
+    if not _any_costly(objective):
         options.append(Search(objective, objective.coordinates(layout.given), found.limit))
     return min(options, key=lambda search: search.value)
 
@@ -74,7 +143,7 @@ def _carry_over(found: Search, objective: Objective) -> Search:
 def _restarted(found: Search, objective: Objective) -> Search:
     """What an excerpt's silence has settled is guessed anew."""
     part = found.objective
-    guess = objective.values(objective.coordinates(objective.scales.guess(), normalised=True))
+    guess = objective.values(objective.coordinates(objective.guess(), normalised=True))
     values = np.where(np.isnan(part.settled), part.values(found.point.x), guess)
     return Search(objective, objective.coordinates(values), found.limit, found.iterations)
 
@@ -97,8 +166,7 @@ def _is_decisive(search: Search) -> bool:
 
 def _best_trial(objective: Objective, limit: int) -> Search:
     """The best of short searches from the model's own values and from what the counts suggest."""
-    layout = objective.layout
-    guess = np.where(objective.fixed, layout.given, objective.scales.guess())
+    layout, guess = objective.layout, objective.guess()
 
     def trial(values: Floats, normalised: bool = True) -> Search:
         search = Search(objective, objective.coordinates(values, normalised=normalised), limit)
@@ -125,7 +193,7 @@ def _best_trial(objective: Objective, limit: int) -> Search:
     finalists = trials[: 3 if objective.free.sum() <= _FEW_PARAMETERS else 1]
     for search in finalists:
         search.approach(0.1)
-    return min(map(_refine_widths, finalists), key=lambda search: search.value)
+    return min(map(refine_widths, finalists), key=lambda search: search.value)
 
 
 def _kernel_guesses(objective: Objective, index: int, values: Floats) -> Iterator[Floats]:
@@ -137,8 +205,16 @@ def _kernel_guesses(objective: Objective, index: int, values: Floats) -> Iterato
         flat = values.copy()
         flat[free["values"].place] = 1 / (kernel.edges[-1] - kernel.edges[0])
         yield flat
+        # Heights of either sign may cancel, and then a flat kernel shows no way to go.
+        if objective.lower[free["values"].place.start] < 0 and len(kernel.values) > 1:
+            for signs in (np.arange(len(kernel.values)) < k for k in {1, len(kernel.values) // 2}):
+                turned = flat.copy()
+                turned[free["values"].place] *= np.where(signs, -1, 1)
+                yield turned
     elif free:
-        longest = min(scales.span / 10, 20 * scales.gap if is_costly(kernel) else math.inf)
+        longest = min(
+            scales.span / 10, 20 * scales.gap if _is_costly(objective, index) else math.inf
+        )
         ratio = max(longest / scales.short_gap, 1.0) if {"rate", "c", "width"} & set(free) else 1.0
         # A kernel with sharp edges matches only a narrow range of scales.
         count = min(
@@ -157,7 +233,7 @@ def _kernel_guesses(objective: Objective, index: int, values: Floats) -> Iterato
             yield guess
 
 
-def _refine_widths(search: Search) -> Search:
+def refine_widths(search: Search) -> Search:
     """The best search on ever finer grids of the widths of boxes, which have no gradient."""
     objective = search.objective
     entries = np.flatnonzero(objective.searched)

@@ -18,6 +18,8 @@ class Kernel(Parametric):
     """The base of all kernels."""
 
     _core: _core.Kernel
+    _scale = 1.0
+    """The kernel is this times its core."""
     delay: float
 
     def __init__(self) -> None:
@@ -25,16 +27,25 @@ class Kernel(Parametric):
 
     def __call__(self, t: ArrayLike) -> Any:
         """The density at a time or an array of times after an event."""
-        return checks.elementwise(self._core.density, "t", t)
+        return self._scale * checks.elementwise(self._core.density, "t", t)
 
     def cdf(self, t: ArrayLike) -> Any:
         """The mass up to a time or an array of times."""
-        return checks.elementwise(self._core.cdf, "t", t)
+        return self._scale * checks.elementwise(self._core.cdf, "t", t)
 
     @property
     def support(self) -> float:
         """The time from which the kernel is 0, delay included. It may be infinite."""
         return self._core.support
+
+    @property
+    def _parts(self) -> list[tuple["Kernel", float]]:
+        """Kernels that can be simulated, and the factors with which they add up to this one."""
+        return [(self, 1.0)]
+
+    @property
+    def _is_plain(self) -> bool:
+        return self._parts[0][0] is self
 
 
 class Box(Kernel):
@@ -55,7 +66,8 @@ class Piecewise(Kernel):
     edges
         Increasing times of at least 0, one more than there are values.
     values
-        Heights of at least 0. Only their ratios matter, as the kernel is scaled to mass 1.
+        Heights. Only their ratios matter, as the kernel is scaled to mass 1. Under a link they may
+        be negative, and then its absolute area is 1.
     """
 
     edges: tuple[float, ...]
@@ -67,6 +79,17 @@ class Piecewise(Kernel):
         delay = checks.number("delay", delay)
         core = _core.Kernel.piecewise(times, heights, delay)
         self._define(core, edges=times, values=heights, delay=delay)
+
+    @property
+    def _parts(self) -> list[tuple[Kernel, float]]:
+        if min(self.values) >= 0:
+            return [(self, 1.0)]
+        heights, widths = np.array(self.values), np.diff(self.edges)
+        return [
+            (self._replace(values=part), sign * float(widths @ part / (widths @ abs(heights))))
+            for sign in (1, -1)
+            if (part := np.maximum(sign * heights, 0)).any()
+        ]
 
 
 class Exponential(Kernel):
@@ -179,3 +202,32 @@ class Tabulated(Kernel):
     def area(self) -> float:
         """The area under `values`. As a coupling's weight, it gives back their own height."""
         return float(np.trapezoid(self.values, self.times))
+
+
+class _BasisFunction(Kernel):
+    """A function of a basis. It keeps its height, so that a weight is the height of a filter.
+
+    It is a step if there is one value fewer than times, and else made of straight lines.
+    """
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    delay = 0.0
+    _unit: Kernel
+
+    def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
+        knots, heights = checks.floats("times", times), checks.floats("values", values)
+        if len(heights) == len(knots):
+            unit: Kernel = Tabulated(knots, heights)
+            area = np.trapezoid(heights, knots)
+        else:
+            unit, area = Piecewise(knots, heights), np.diff(knots) @ abs(heights)
+        self._define(unit._core, times=tuple(knots.tolist()), values=tuple(heights.tolist()))
+        self._set(_unit=unit, _scale=float(area))
+
+    @property
+    def _parts(self) -> list[tuple[Kernel, float]]:
+        return [(part, share * self._scale) for part, share in self._unit._parts]
+
+    def __repr__(self) -> str:
+        return f"a basis function on [{self.times[0]:.4g}, {self.times[-1]:.4g})"

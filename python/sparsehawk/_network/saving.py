@@ -30,7 +30,8 @@ def describe_parametric(thing: Parametric) -> dict[str, Any]:
 def construct(module: Any, data: dict[str, Any]) -> Any:
     """Calls one of the public constructors of `module`, and nothing else."""
     constructors = {name: getattr(module, name) for name in module.__all__}
-    constructors |= {"OmoriLaw": kernels._OmoriLaw} if module is kernels else {}
+    if module is kernels:
+        constructors |= {"OmoriLaw": kernels._OmoriLaw, "BasisFunction": kernels._BasisFunction}
     return constructors[data["type"]](**{k: v for k, v in data.items() if k != "type"})
 
 

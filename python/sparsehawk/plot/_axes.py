@@ -12,13 +12,15 @@ MOST_LINES = 10
 _MOST_TICKS = 30
 
 
+def pyplot() -> Any:
+    return extras.require("matplotlib.pyplot", "plot", "sparsehawk.plot")
+
+
 def axes(ax: Any, x: str, y: str) -> Any:
     """The given or a new Axes, with its axes labelled."""
     extras.require("matplotlib", "plot", "sparsehawk.plot")
     if ax is None:
-        ax = extras.require("matplotlib.pyplot", "plot", "sparsehawk.plot").subplots(
-            layout="constrained"
-        )[1]
+        ax = pyplot().subplots(layout="constrained")[1]
     if not hasattr(ax, "set_xlabel"):
         raise TypeError(f"ax must be a matplotlib Axes, got {shown(ax)}")
     ax.set(xlabel=x, ylabel=y)

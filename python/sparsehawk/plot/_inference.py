@@ -8,12 +8,13 @@ import polars as pl
 from sparsehawk._base import checks
 from sparsehawk._base import events as _events
 from sparsehawk._base import nodes as _nodes
-from sparsehawk._base.checks import shown
-from sparsehawk._inference import goodness, scores
+from sparsehawk._base.checks import Seed, shown
+from sparsehawk._inference import filters, goodness, scores
 from sparsehawk._inference.forecasting import Forecast
 from sparsehawk._inference.sample import Sample
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.kernels import Kernel
+from sparsehawk._network.rate import Rate
 from sparsehawk.plot import _axes
 
 _POINTS = 2000
@@ -112,27 +113,44 @@ def kernel(
 def _reach(kernel: Kernel, log: bool) -> float:
     if kernel.support < np.inf:
         return 1.1 * kernel.support
-    if hasattr(kernel, "c"):
-        return float(kernel.delay + kernel.c * (1e4 if log else 20))
-    lags = np.linspace(0, kernel._core.horizon, _POINTS)
-    return float(lags[np.searchsorted(kernel.cdf(lags), 0.995)])
+    if log and hasattr(kernel, "c"):
+        return float(kernel.delay + 1e4 * kernel.c)
+    return filters.reach(kernel)
 
 
 def qq(
-    model: Hawkes, events: Any, end: float, *, start: float = 0.0, nodes: Any = None, ax: Any = None
+    model: Hawkes,
+    events: Any,
+    end: float | None = None,
+    *,
+    start: float | None = None,
+    windows: Any = None,
+    replicates: int | None = None,
+    completeness: Rate | None = None,
+    resolution: float | None = None,
+    seed: Seed = 0,
+    nodes: Any = None,
+    ax: Any = None,
 ) -> Any:
     """The rescaled gaps of `nodes`, pooled, against the exponential law that the model implies.
 
-    The band holds each quantile with a probability of 95% if the model is true.
+    The band holds each quantile with a probability of 95% if the model is true. The other
+    arguments are those of `goodness_of_fit`.
     """
     from scipy import stats
 
-    times = goodness.rescaled_gaps(model, Sample.read(model, events, start, end))
+    sample = scores.read(model, events, start, end, replicates, windows, completeness)
+    sample.require_events()
+    times = goodness.rescaled_gaps(
+        model, scores.with_exact_times(model, sample, resolution, seed)[0]
+    )
     if nodes is not None:
         chosen = _nodes.select("nodes", nodes, model.n_nodes, model._labels)
         times = times.filter(pl.col("node").is_in(np.asarray(chosen)))
     if not (count := len(times)):
-        raise ValueError(f"events must have a time within [{start}, {end}] on the nodes, got none")
+        raise ValueError(
+            f"events must have a time within [{sample.start}, {sample.end}] on the nodes, got none"
+        )
     # Ranks crowd towards the top, where single gaps stand out.
     ranks = np.unique(
         np.r_[np.linspace(1, count, 200), count + 1 - np.geomspace(1, count, 200)]

@@ -6,11 +6,15 @@ import math
 from typing import Any
 
 from sparsehawk._base import checks
+from sparsehawk._base.checks import shown
+from sparsehawk._models.hawkes.events import read
+from sparsehawk._models.hawkes.magnitudes import completeness_after
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._models.hawkes.parts import Coupling, Marks
 from sparsehawk._network.graph import Graph
 from sparsehawk._network.kernels import _OmoriLaw
 from sparsehawk._network.marks import GutenbergRichter
+from sparsehawk._network.rate import Rate
 
 
 class ETAS(Hawkes):
@@ -90,7 +94,7 @@ class ETAS(Hawkes):
         marks = fields["marks"]
         return (
             len(fields["couplings"]) == 1
-            and not fields["drives"]
+            and not (fields["drives"] or fields["covariates"])
             and isinstance(fields["baseline"], float)
             and isinstance(marks.distribution, GutenbergRichter)
             and marks.alpha is not None
@@ -121,6 +125,41 @@ class ETAS(Hawkes):
         if not checks.number("within", within) >= 0:
             raise ValueError(f"within must be at least 0, got {within}")
         return self._offspring_within(within).radius
+
+    def completeness(
+        self,
+        events: Any,
+        *,
+        above: float | None = None,
+        drop: float = 4.5,
+        slope: float = 0.75,
+        day: float = 1.0,
+    ) -> Rate:
+        """The magnitude from which a catalogue is complete at each time, for `completeness=`.
+
+        A time `t` after a shock of magnitude `M` it is `M - drop - slope * log10(t / day)`, rounded
+        up to a tenth. The defaults are those of Helmstetter, Kagan and Jackson (2006) for southern
+        California.
+
+        Parameters
+        ----------
+        events
+            The catalogue.
+        above
+            The least magnitude of a shock that hides others. By default it is the one that hides
+            the smallest events for a thousandth of a day.
+        day
+            The length of a day in the unit of the times.
+        """
+        past = read("events", events, self)
+        if not len(past.mark) or len(past.ends) > 1:
+            raise ValueError(f"events must be one record with magnitudes, got {shown(events)}")
+        least = float(past.mark.min()) if self.min_magnitude is None else self.min_magnitude
+        drop, slope = checks.finite("drop", drop), checks.positive("slope", slope)
+        above = least + drop - 3 * slope if above is None else checks.finite("above", above)
+        large = past.mark >= above
+        law = drop, slope, checks.positive("day", day)
+        return completeness_after(past.time[large], past.mark[large], least, *law)
 
     def __repr__(self) -> str:
         given = {name: value for name, value in self._arguments().items() if value is not None}

@@ -1,4 +1,4 @@
-"""Whether observed magnitudes can have come from a model's Gutenberg-Richter law."""
+"""Observed magnitudes beside a Gutenberg-Richter law: which are possible, and which are seen."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from sparsehawk._base import caller
 from sparsehawk._base.checks import Floats
 from sparsehawk._network.marks import GutenbergRichter
+from sparsehawk._network.rate import Rate
 
 UNHEARD_OF = 9.9
 """No earthquake has reached this magnitude, and catalogues write it, or 99.9, for none."""
@@ -65,7 +66,27 @@ def warn_of_misfit(marks: Floats, law: GutenbergRichter) -> None:
         b = math.log1p(step / (excess - step / 2)) / step / math.log(10)
         caller.warn(
             f"the magnitudes of events contradict b={law.b:g}: from {lowest:g} up they give "
-            f"b={b:.2f}. The fit leaves b as it is, and forecasts depend on it. Give the model "
-            "that b, or a min_magnitude from which the catalogue is complete"
+            f"b={b:.2f}. The fit leaves b as it is, and forecasts depend on it. Pass "
+            'free=["b"], or give the model a min_magnitude from which the catalogue is complete'
         )
     return None
+
+
+def completeness_after(
+    times: Floats, shocks: Floats, least: float, drop: float, slope: float, day: float
+) -> Rate:
+    """The highest of `shock - drop - slope * log10(lag / day)`, but at most the shock, rounded up
+    to `least` plus some tenths."""
+    ends = []
+    for time, shock in zip(times, shocks, strict=True):
+        levels = least + np.arange(min(round((shock - least) * 10), 200)) / 10
+        ends.append(time + day * 10 ** np.minimum((shock - drop - levels) / slope, 100))
+    starts = np.nextafter(times, math.inf)
+    edges = np.unique(np.concatenate([starts, *ends])) if len(times) else np.zeros(1)
+    tenths = np.zeros(len(edges))
+    for start, own in zip(starts, ends, strict=True):
+        hidden = slice(*np.searchsorted(edges, [start, own.max(initial=start)]))
+        above = len(own) - np.searchsorted(own[::-1], edges[hidden], side="right")
+        tenths[hidden] = np.maximum(tenths[hidden], above)
+    changes = np.r_[True, np.diff(tenths) != 0]
+    return Rate(edges[changes], least + tenths[changes] / 10)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Mapping, Sized
 from typing import Any, Self, TypeAlias
@@ -14,13 +15,16 @@ from sparsehawk._base import nodes as _nodes
 from sparsehawk._base.checks import Floats, shown
 from sparsehawk._base.events import History
 from sparsehawk._base.nodes import Labels, Selection
+from sparsehawk._models.hawkes import covariates as _covariates
 from sparsehawk._models.hawkes import estimate, methods, saving
 from sparsehawk._models.hawkes import parts as _parts
+from sparsehawk._models.hawkes.covariates import Covariate
 from sparsehawk._models.hawkes.events import read_history
 from sparsehawk._models.hawkes.network import Network
 from sparsehawk._models.hawkes.parts import Coupling, Drive, Marks
 from sparsehawk._models.model import Estimate, Model
 from sparsehawk._network import links
+from sparsehawk._network.bases import Basis, Filtered
 from sparsehawk._network.graph import Graph
 from sparsehawk._network.kernels import Kernel
 from sparsehawk._network.marks import Distribution
@@ -38,6 +42,7 @@ _FIELDS = (
     "couplings",
     "drives",
     "marks",
+    "covariates",
 )
 
 
@@ -54,9 +59,11 @@ class Hawkes(Network):
     graph
         Who acts on whom. With no graph there is one node, which excites itself.
     kernel
-        The law of the delay from an event to one that it triggers.
+        The law of the delay from an event to one that it triggers. One of `sparsehawk.bases` in its
+        place gives a coupling for each of its functions.
     weight
         Times the edge's weight, the mean number of events that one event triggers along an edge.
+        For a basis it is the height of each function: one number, or one for each.
     baseline
         A number, an array by node, a mapping from node to number (0 for the rest), or a `Rate`.
     link
@@ -70,8 +77,8 @@ class Hawkes(Network):
     Attributes
     ----------
     n_nodes, baseline, link, refractory, reset
-    couplings, drives
-        Tuples of `Coupling` and of `Drive`.
+    couplings, drives, covariates
+        Tuples of `Coupling`, of `Drive` and of `Covariate`.
     marks
         `Marks`, or None.
     """
@@ -85,9 +92,9 @@ class Hawkes(Network):
     def __init__(
         self,
         graph: Graph | None = None,
-        kernel: Kernel | None = None,
+        kernel: Kernel | Basis | None = None,
         *,
-        weight: float = 1.0,
+        weight: ArrayLike = 1.0,
         baseline: ByNode | Rate = 0.0,
         link: str | links.Link = "linear",
         refractory: float = 0.0,
@@ -95,10 +102,10 @@ class Hawkes(Network):
     ) -> None:
         if graph is None and kernel is None:
             if checks.number("weight", weight) != 1.0:
-                raise ValueError(f"weight needs a kernel to act through, got weight={weight}")
-            n_nodes, labels, couplings = implied_count(baseline), None, []
+                raise ValueError(f"weight needs a kernel to act through, got weight={weight!r}")
+            n_nodes, labels, couplings = implied_count(baseline), None, list[Coupling]()
         else:
-            couplings = [_parts.coupling(graph, kernel, weight)]
+            couplings = _parts.couplings(graph, kernel, weight)
             n_nodes, labels = couplings[0].graph.n_nodes, couplings[0].graph._labels
         self._build(n_nodes, labels, baseline, link, refractory, reset, couplings)
 
@@ -113,6 +120,7 @@ class Hawkes(Network):
         couplings: Iterable[Coupling] = (),
         drives: Iterable[Drive] = (),
         marks: Marks | None = None,
+        covariates: Iterable[Covariate] = (),
         baseline_name: str = "baseline",
     ) -> None:
         if not isinstance(baseline, Rate):
@@ -128,7 +136,30 @@ class Hawkes(Network):
             drives=tuple(drives),
             marks=marks,
         )
-        self._set(_core=_parts.make_core(self._fields(), baseline_name))
+        self._set(covariates=_covariates.checked(list(covariates), n_nodes, self.link))
+        core = _parts.make_core(self._fields(), baseline_name)
+        self._set(_scored_core=core, **({"_core": core} if self._is_plain else {}))
+
+    @functools.cached_property
+    def _scored_core(self) -> Any:
+        """The core that scores events: a coupling for each of the model's, and no covariates."""
+        return self._core if self._is_plain else _parts.make_core(self._fields())
+
+    @property
+    def _plain(self) -> Hawkes:
+        return self._made_plain or self
+
+    @functools.cached_property
+    def _made_plain(self) -> Hawkes | None:
+        if self._is_plain:
+            return None
+        couplings = [
+            Coupling(graph, part, weight * factor)
+            for graph, kernel, weight in self.couplings
+            for part, factor in kernel._parts
+        ]
+        drives = [*self.drives, *_covariates.as_drives(self.covariates, self.n_nodes)]
+        return self._replace(couplings=couplings, drives=drives, covariates=())
 
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _FIELDS}
@@ -148,19 +179,24 @@ class Hawkes(Network):
             model._set(_core=core, **fields)
         return model
 
-    def couple(self, graph: Graph | None, kernel: Kernel, *, weight: float = 1.0) -> Hawkes:
-        """A model with one more coupling, on the same nodes. `None` is one node's self-loop."""
-        added = _parts.coupling(graph, kernel, weight)
-        core = self._core.couple(added.graph._core, kernel._core, added.weight)
-        ours, theirs = self.labels, added.graph.labels
+    def couple(
+        self, graph: Graph | None, kernel: Kernel | Basis, *, weight: ArrayLike = 1.0
+    ) -> Hawkes:
+        """A model with one more coupling, or one for each function of a basis, on the same nodes.
+        `None` is one node's self-loop."""
+        added = _parts.couplings(graph, kernel, weight)
+        graph, kernel, weight = added[0]
+        core = self._scored_core.couple(graph._core, kernel._core, weight)
+        ours, theirs = self.labels, graph.labels
         if ours and theirs and ours != theirs:
             node = next(node for node, label in enumerate(ours) if label != theirs[node])
             raise ValueError(
                 f"graph must label node {node} {ours[node]!r}, as the model does, got "
                 f"{theirs[node]!r}. Build it with nodes=model.labels"
             )
-        labels = self._labels or added.graph._labels
-        return self._replace(core, couplings=(*self.couplings, added), _labels=labels)
+        is_built = kernel._is_plain and self._is_plain
+        changes = {"couplings": (*self.couplings, *added), "_labels": self._labels or graph._labels}
+        return self._replace(core if is_built else None, **changes)
 
     def drive(self, rate: Rate | float, *, nodes: Any = None) -> Hawkes:
         """A model in which `rate` is added to the baseline of each of `nodes`.
@@ -183,6 +219,22 @@ class Hawkes(Network):
         model = object.__new__(type(self) if self._suits(fields | {"drives": (added,)}) else Hawkes)
         model._set(_driven=(base, _parts.DriveChain(earlier, added)), **fields)
         return model
+
+    def with_covariates(
+        self, covariates: Mapping[str, Rate | Basis | Filtered], *, weights: ByNode = 0.0
+    ) -> Hawkes:
+        """A model in which each covariate, times a weight that `fit` finds, is added to the input.
+
+        Parameters
+        ----------
+        covariates
+            By name: a `Rate`; a basis, whose functions are then functions of time; or
+            `basis.filter(stimulus)`. Those of a basis are named `name_0`, `name_1` and so on.
+        weights
+            One weight, or one by node. In two dimensions, a row of either for each covariate.
+        """
+        added = _covariates.read(covariates, weights, self.n_nodes, self._labels)
+        return self._replace(covariates=(*self.covariates, *added))
 
     def with_marks(
         self, distribution: Distribution, *, alpha: float | None = None, reference: float = 0.0
@@ -239,10 +291,11 @@ class Hawkes(Network):
     def stationary_rates(self) -> Floats:
         """The long-run rate of each node of a stable linear model with constant inputs."""
         self._require_stable_and_linear("stationary_rates")
-        if any(isinstance(rate, Rate) for rate in (self.baseline, *(d.rate for d in self.drives))):
+        inputs = self.baseline, *(drive.rate for drive in self._plain.drives)
+        if any(isinstance(rate, Rate) for rate in inputs):
             raise ValueError(
                 "stationary_rates needs inputs that are constant, but the model has a Rate. Call "
-                "it on the model without its time-varying baseline or drive"
+                "it on the model without its time-varying baseline, drive or covariate"
             )
         self._offspring.require_walkable("stationary_rates")
         return self._offspring.total_progeny(self._constant_drives() + self.baseline)
@@ -301,7 +354,7 @@ class Hawkes(Network):
         return model
 
     def _fastest_method(self) -> str:
-        return methods.fastest(self)
+        return methods.fastest(self._plain)
 
     def _read_history(self, history: Any) -> History:
         return read_history(history, self)
@@ -326,14 +379,14 @@ class Hawkes(Network):
     def _fewest_events(
         self, start: float, end: float, record: Selection | None, limit: float
     ) -> float:
-        return estimate.fewest_events(self, start, end, record, limit)
+        return estimate.fewest_events(self._plain, start, end, record, limit)
 
     @property
     def _count_is_a_guess(self) -> bool:
         return not self._core.is_linear
 
     def _likely_events(self, end: float) -> Estimate:
-        return Estimate(*estimate.likely_events(self, end))
+        return Estimate(*estimate.likely_events(self._plain, end))
 
     def _memory_advice(self, method: str) -> str:
         per_node = self._core.is_linear and method in ("local-graph", "full-scan")
@@ -370,12 +423,16 @@ class Hawkes(Network):
             parts.append(f"baseline from {self.baseline.min():g} to {self.baseline.max():g}")
         else:
             parts.append(f"baseline={self.baseline}")
-        if not self._core.is_linear:
+        if not self._scored_core.is_linear:
             parts.append(f"link={self.link}, refractory={self.refractory}, reset={self.reset}")
         lines = [f"{g}, {kernel}, weight={weight:g}" for g, kernel, weight in self.couplings]
         lines += [f"drive {rate} on {len(nodes):,} nodes" for rate, nodes in self.drives]
         if len(lines) > 8:
             lines[7:] = [f"and {len(lines) - 7} more"]
+        if self.covariates:
+            lines.append(
+                f"covariates {', '.join(dict.fromkeys(c.family for c in self.covariates))}"
+            )
         if self.marks:
             lines.append("marks {}, alpha={}, reference={:g}".format(*self.marks))
         return "\n    ".join([f"<{type(self).__name__}: {', '.join(parts)}", *lines]) + ">"

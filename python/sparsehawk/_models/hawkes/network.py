@@ -8,6 +8,7 @@ import math
 from sparsehawk._base import _core as core
 from sparsehawk._base.checks import Floats
 from sparsehawk._base.errors import TooLargeError, UnstableError
+from sparsehawk._models.hawkes.covariates import Covariate
 from sparsehawk._models.hawkes.offspring import CRITICAL, Offspring
 from sparsehawk._models.hawkes.parts import Coupling, Drive, DriveChain, Marks, add_drives
 from sparsehawk._models.model import Model
@@ -28,6 +29,7 @@ class Network(Model):
     reset: bool
     couplings: tuple[Coupling, ...]
     marks: Marks | None
+    covariates: tuple[Covariate, ...]
     _driven: tuple[Network, DriveChain]
     """A model that `drive` made holds the one without the latest drives, and those drives."""
 
@@ -38,8 +40,20 @@ class Network(Model):
 
     @functools.cached_property
     def _core(self) -> core.Hawkes:
+        """The core that is simulated."""
+        if self._plain is not self:
+            return self._plain._core
         base, chain = self._driven
         return add_drives(base._core, chain.listed())
+
+    @property
+    def _is_plain(self) -> bool:
+        return not self.covariates and all(kernel._is_plain for _, kernel, _ in self.couplings)
+
+    @property
+    def _plain(self) -> Network:
+        """The same process, with drives for its covariates and only plain kernels."""
+        raise NotImplementedError
 
     @property
     def _is_marked(self) -> bool:
@@ -56,7 +70,7 @@ class Network(Model):
 
     def _offspring_within(self, time: float) -> Offspring:
         couplings = []
-        for graph, kernel, weight in self.couplings:
+        for graph, kernel, weight in self._plain.couplings:
             factors = weight, kernel.cdf(time), self._core.mean_gain
             couplings.append((graph, math.prod(factors) if all(factors) else 0.0))
         return Offspring(self.n_nodes, couplings, self._core.offspring_bound)
@@ -85,7 +99,7 @@ class Network(Model):
         try:
             exciting = [
                 (part, abs(weight) * kernel._core.mass * gain)
-                for graph, kernel, weight in self.couplings
+                for graph, kernel, weight in self._plain.couplings
                 if (part := _exciting_part(graph, weight)) is not None
             ]
             return not Offspring(self.n_nodes, exciting).dies_out(_LARGEST_FAMILY)

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sparsehawk._base import _core, checks
 from sparsehawk._base import nodes as _nodes
 from sparsehawk._base.checks import shown
 from sparsehawk._base.nodes import Selection
+from sparsehawk._network.bases import Basis
 from sparsehawk._network.graph import Graph
 from sparsehawk._network.kernels import Kernel
-from sparsehawk._network.links import Link
+from sparsehawk._network.links import Linear, Link
 from sparsehawk._network.marks import Distribution
 from sparsehawk._network.rate import Rate
 
@@ -41,6 +44,7 @@ class Marks(NamedTuple):
 
 
 def make_core(fields: dict[str, Any], baseline_name: str = "baseline") -> _core.Hawkes:
+    """It leaves out the covariates, and can be simulated only if every kernel is plain."""
     n_nodes, baseline = fields["n_nodes"], fields["baseline"]
     response = fields["link"]._core, fields["refractory"], fields["reset"]
     try:
@@ -50,24 +54,46 @@ def make_core(fields: dict[str, Any], baseline_name: str = "baseline") -> _core.
     if isinstance(baseline, Rate):
         core = core.drive(baseline_name, baseline._core, _nodes.to_core(range(n_nodes)))
     for graph, kernel, weight in fields["couplings"]:
-        core = core.couple(graph._core, kernel._core, weight)
+        if isinstance(fields["link"], Linear) and min(getattr(kernel, "values", [0])) < 0:
+            raise ValueError(
+                "the values of kernel must be at least 0 under the linear link (for inhibition, "
+                f'pass link="relu"), got {kernel}'
+            )
+        core = core.couple(graph._core, kernel._core, weight * kernel._scale)
     core = add_drives(core, fields["drives"])
     if marks := fields["marks"]:
         core = core.with_marks(marks.distribution._law(marks.reference), *marks[1:])
     return core
 
 
+def couplings(graph: object, kernel: object, weight: Any) -> list[Coupling]:
+    """One coupling, or one for each function of a basis."""
+    if not isinstance(kernel, Basis):
+        return [coupling(graph, kernel, weight)]
+    weights = checks.floats("weight", weight, ndim=None)
+    if weights.shape not in ((), (len(kernel),)):
+        raise ValueError(
+            f"weight must be one number, or one for each of the {len(kernel)} functions of the "
+            f"basis, got {shown(weight)}"
+        )
+    graph = Graph.from_edges([0], [0]) if graph is None else graph
+    pairs = zip(kernel._kernels(), np.broadcast_to(weights, len(kernel)), strict=True)
+    return [coupling(graph, *pair) for pair in pairs]
+
+
 def coupling(graph: object, kernel: object, weight: float) -> Coupling:
     if graph is None:
         graph = Graph.from_edges([0], [0])
     if not isinstance(graph, Graph):
-        hint = ". For one node, pass kernel=..." if isinstance(graph, Kernel) else ""
+        hint = ". For one node, pass kernel=..." if isinstance(graph, Kernel | Basis) else ""
         raise TypeError(
             "graph must be a sparsehawk Graph (see Graph.from_matrix, Graph.from_networkx and "
             f"sparsehawk.graphs), got {shown(graph)}{hint}"
         )
     if not isinstance(kernel, Kernel):
-        raise TypeError(f"kernel must be one of sparsehawk.kernels, got {shown(kernel)}")
+        raise TypeError(
+            f"kernel must be one of sparsehawk.kernels, or a basis, got {shown(kernel)}"
+        )
     return Coupling(graph, kernel, checks.number("weight", weight))
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from sparsehawk._base import checks
 from sparsehawk._base.nodes import Labels
+from sparsehawk._models.hawkes.covariates import Covariate
 from sparsehawk._models.hawkes.network import Network
 from sparsehawk._models.hawkes.parts import Drive, Marks, coupling
 from sparsehawk._network import kernels, links, marks
@@ -43,7 +44,16 @@ def describe(model: Network) -> dict[str, Any]:
         ],
         "marks": model.marks
         and model.marks._asdict() | {"distribution": describe_parametric(model.marks.distribution)},
-    }
+    } | ({} if model._is_plain else _describe_additions(model))
+
+
+def _describe_additions(model: Network) -> dict[str, Any]:
+    """A model that needs nothing of version 2 keeps the description, and digest, of version 1."""
+    covariates = [
+        each._asdict() | {"rate": describe_rate(each.rate), "shape": describe_rate(each.shape)}
+        for each in model.covariates
+    ]
+    return {"version": 2, "covariates": covariates}
 
 
 def rebuild_fields(data: dict[str, Any]) -> dict[str, Any]:
@@ -70,6 +80,10 @@ def rebuild_fields(data: dict[str, Any]) -> dict[str, Any]:
         "couplings": couplings,
         "drives": drives,
         "marks": None if data["marks"] is None else _rebuild_marks(data["marks"]),
+        "covariates": [
+            Covariate(**each | {key: rebuild_rate(each[key]) for key in ("rate", "shape")})
+            for each in data.get("covariates", ())
+        ],
     }
 
 
