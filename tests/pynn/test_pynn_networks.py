@@ -61,6 +61,14 @@ def test_spike_times_in_each_form():
     assert sources.get("spike_times")[1] == sim.Sequence([4.0]) == sources[1].spike_times
 
 
+def test_arithmetic_on_the_parameters_of_current_sources():
+    steady, steps = sim.DCSource(), sim.StepCurrentSource(times=[1, 2], amplitudes=[1, 3])
+    steady.amplitude += 0.5
+    steps.amplitudes *= 2
+    assert steady.amplitude.base_value == 1.5
+    assert steps.amplitudes.evaluate().tolist() == [2, 6]
+
+
 CONNECTORS = {
     "all": (lambda **k: sim.AllToAllConnector(**k), True),
     "p": (lambda **k: sim.FixedProbabilityConnector(0.5, **k), True),
@@ -93,7 +101,8 @@ def test_the_degrees_of_each_rule(name):
 
 @pytest.mark.parametrize("ends", ["whole", "unlike", "views", "assemblies", "single"])
 @pytest.mark.parametrize("name", CONNECTORS)
-def test_what_is_listed_is_what_is_simulated(name, ends):
+def test_what_is_listed_is_what_is_simulated(name, ends, monkeypatch):
+    monkeypatch.setattr("sparsehawk.pynn._wiring._EDGES_PER_GRAPH", 25)
     times = np.arange(8) + 1.0
     sources = [sim.Population(n, sim.SpikeSourceArray()) for n in (8, 8)]
     for each in sources:
@@ -212,7 +221,8 @@ def test_connections_go_through_a_file(tmp_path):
 
 def test_projections_with_no_connection():
     cells = neurons(3)
-    for connector in sim.FromListConnector([]), sim.FixedProbabilityConnector(0.0):
+    nothing = sim.FromListConnector([]), sim.FixedNumberPreConnector(0)
+    for connector in *nothing, sim.FixedProbabilityConnector(0.0):
         projection = project(cells, cells, connector)
         assert (len(projection), projection.get("weight", "list")) == (0, [])
         assert np.isnan(projection.get("delay", "array")).all()

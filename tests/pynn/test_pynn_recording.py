@@ -90,8 +90,10 @@ def test_files(tmp_path):
     cells.record("v", to_file=tmp_path / "cells.pkl")
     cells.record("spikes", to_file=tmp_path / "cells.pkl")
     (cells + others).record("spikes", to_file=str(tmp_path / "all.pkl"))
+    with pytest.raises(ValueError, match="to_file must be a new file"):
+        others.record("spikes", to_file=tmp_path / "cells.pkl")
     sim.run(30.0)
-    others.write_data(str(tmp_path / "others.pkl"), annotations={"script": "test"})
+    others.write_data(tmp_path / "others.pkl", annotations={"script": "test"})
     sim.end()
     own, everything, theirs = (
         neo.io.PickleIO(str(tmp_path / f"{name}.pkl")).read_block()

@@ -188,6 +188,16 @@ def test_poisson_input_follows_its_window_its_delay_and_a_change(recorded):
     assert_poisson(np.diff(potentials(cells).sum(axis=1)[::5]), means)
 
 
+def test_a_change_between_the_stops_that_noise_allows_is_refused():
+    cells = busy(sources="noise")
+    sim.run(1.25)
+    with pytest.raises(NotImplementedError, match="set cm .* multiple of 0.1 ms"):
+        cells.set(cm=2.0)
+    sim.run(0.05)
+    cells.set(cm=2.0)
+    assert cells.get("cm") == 2
+
+
 def test_a_source_with_two_targets_sends_both_the_same_spikes():
     first, second = counter(4), counter(4)
     sources = sim.Population(4, sim.SpikeSourcePoisson(rate=1000.0))
@@ -288,3 +298,20 @@ def test_a_run_goes_on_after_ctrl_c(interrupt):
         sim.run(3000.0)
     sim.run_until(3000.0)
     assert_array_equal(np.concatenate(trains(cut)), expected)
+
+
+@pytest.mark.parametrize("change_before", [False, True])
+def test_a_change_after_ctrl_c_acts_at_the_current_time(interrupt, change_before):
+    def result(is_interrupted):
+        cells = busy(sources="noise")
+        sim.run(5.0)
+        cells.set(i_offset=2.0 + change_before)
+        if is_interrupted:
+            with interrupt(at_pause=1):
+                sim.run(50.0)
+        assert sim.get_current_time() == 5
+        cells.set(v_thresh=-55.0)
+        sim.run(10.0)
+        return potentials(cells)
+
+    assert_allclose(result(True), result(False), atol=1e-9)

@@ -23,6 +23,8 @@ def connect(connector: Any, projection: Any) -> None:
     loops = getattr(connector, "allow_self_connections", True)
     if loops == "NoMutual" and isinstance(connector, connectors.FixedNumberConnector):
         raise _models.refusal(f"'NoMutual' for a {kind.__name__}", "PyNN does not implement it")
+    if isinstance(connector, connectors.FixedNumberConnector) and connector.n == 0:
+        return  # on which PyNN fails
     if kind is connectors.OneToOneConnector:
         # PyNN would look at every pair.
         cells = np.arange(min(projection.shape))
@@ -104,6 +106,7 @@ def at_pairs(values: Any, pre: Any, post: Any) -> Any:
     if values.is_homogeneous:
         return np.full(len(pre), values.evaluate(simplify=True), float)
     found, order = np.empty(len(pre)), np.argsort(post, kind="stable")
+    pre = pre.astype(np.int64)  # a function of the indices may subtract them
     for rows in np.split(order, np.flatnonzero(np.diff(post[order])) + 1) if len(pre) else ():
         found[rows] = np.ravel(values[pre[rows], int(post[rows[0]])])
     return found

@@ -1,6 +1,5 @@
 """Setting up, running and ending, and PyNN's procedural functions."""
 
-import os
 from typing import Any
 
 from pyNN import common, connectors
@@ -61,19 +60,8 @@ def setup(
 
 def end(compatible_output: bool = True) -> None:
     """Writes the files that `record` was given."""
-    wanted: dict[tuple[int, Any], tuple[Any, list[str]]] = {}
     for cells, variables, file in state.write_on_end:
-        names = wanted.setdefault((id(cells), file), (cells, []))[1]
-        names.extend([variables] if isinstance(variables, str) else variables)
-    files = [file for _, file in wanted]
-    for file in files:
-        if files.count(file) > 1:
-            raise ValueError(
-                f"to_file must differ between populations, got {file!r} for several. Record "
-                "an Assembly of them"
-            )
-    for (_, file), (cells, names) in wanted.items():
-        cells.write_data(os.fspath(file) if isinstance(file, os.PathLike) else file, names)
+        cells.write_data(file, variables)
     state.write_on_end = []
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from pyNN import errors
-from pyNN.parameters import ParameterSpace, Sequence
+from pyNN.parameters import LazyArray, ParameterSpace, Sequence
 from pyNN.standardmodels import StandardCurrentSource, electrodes
 
 from sparsehawk._base.checks import Floats, shown
@@ -25,14 +25,23 @@ class _CurrentSource(StandardCurrentSource):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return self._values[name] if name in self._values else super().__getattr__(name)
+        return super().__getattr__(name)
 
     def _steps(self, values: dict[str, Any] | None = None) -> tuple[Floats, Floats]:
         """The times at which it changes, and its amplitude from each on."""
         raise NotImplementedError
 
     def get_native_parameters(self) -> Any:
-        return ParameterSpace(dict(self._values), shape=(1,))
+        values = self._values.items()
+        return ParameterSpace({name: getattr(value, "value", value) for name, value in values})
+
+    def set_parameters(self, copy: bool = True, **parameters: Any) -> None:
+        """Changes some parameters together, from now on."""
+        for name, value in parameters.items():
+            # Such as `2 * source.amplitudes`, which PyNN would take for one number per source.
+            if isinstance(value, LazyArray) and value.shape:
+                parameters[name] = np.atleast_1d(value.evaluate())
+        super().set_parameters(copy, **parameters)
 
     def set_native_parameters(self, parameters: Any) -> None:
         parameters.shape = (1,)

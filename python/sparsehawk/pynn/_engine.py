@@ -126,11 +126,11 @@ class Engine:
             )
         tables = self._runner.run.save()
         if int(tables["slices.done"][0]) != stop * self._per_ms:
-            tables = self._run_again(stop)
+            tables = self._first if time == self._start else self._run_again(stop)
         return Moment.read(self._circuit, tables, time * _STRETCH)
 
     def _run_again(self, stop: Fraction) -> Tables:
-        """The tables at `stop`, which is inside a slice."""
+        """The tables at `stop`, which is inside a slice, or was passed before Ctrl-C."""
         settings = replace(self._settings, record=range(0))
         runner, last = self._load(self._first, settings), math.ceil(stop * self._per_ms) - 1
         before = self._first

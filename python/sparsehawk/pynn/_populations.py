@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,10 @@ class Assembly(common.Assembly):
         """Records from all the cells. `end` writes `to_file` once, for them all."""
         super().record(variables, None, sampling_interval, locations)
         _write_on_end(self, variables, to_file)
+
+    def write_data(self, io: Any, *arguments: Any, **keywords: Any) -> None:
+        """Writes what `get_data` gives to a file, in the format of its suffix, or to a Neo IO."""
+        super().write_data(_as_name(io), *arguments, **keywords)
 
 
 class _Cells(common.BasePopulation):
@@ -148,6 +153,10 @@ class _Cells(common.BasePopulation):
         super().record(variables, None, sampling_interval, locations)
         _write_on_end(self, variables, to_file)
 
+    def write_data(self, io: Any, *arguments: Any, **keywords: Any) -> None:
+        """Writes what `get_data` gives to a file, in the format of its suffix, or to a Neo IO."""
+        super().write_data(_as_name(io), *arguments, **keywords)
+
 
 class PopulationView(_Cells, common.PopulationView):
     __doc__ = common.PopulationView.__doc__
@@ -196,8 +205,26 @@ class Population(_Cells, common.Population):
 
 
 def _write_on_end(cells: Any, variables: Any, file: Any) -> None:
-    if file is not None and not isinstance(file, bool) and variables is not None:
-        state.write_on_end.append((cells, variables, file))
+    """One entry for each file, as a second would write over the first."""
+    if file is None or isinstance(file, bool) or variables is None:
+        return
+    if isinstance(variables, str):
+        variables = ["spikes", "v"] if variables == "all" else [variables]
+    for others, names, taken in state.write_on_end:
+        if taken == _as_name(file):
+            if not np.array_equal(others._nodes, cells._nodes):
+                raise ValueError(
+                    f"to_file must be a new file, got {taken!r}, which is for {others.label!r}. "
+                    "Record an Assembly of both"
+                )
+            names.extend(variables)
+            return
+    state.write_on_end.append((cells, list(variables), _as_name(file)))
+
+
+def _as_name(file: Any) -> Any:
+    """PyNN would take a `Path` for one of Neo's writers."""
+    return os.fspath(file) if isinstance(file, os.PathLike) else file
 
 
 def _evaluated(parameters: Any, population: Population) -> dict[str, Any]:

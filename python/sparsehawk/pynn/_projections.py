@@ -18,8 +18,10 @@ from sparsehawk.pynn import _connecting, _models, _rules, _simulator
 from sparsehawk.pynn._simulator import state
 from sparsehawk.pynn._wiring import Edges, Rule
 
-_EDGE_BYTES = 130
-"""At the peak, while its graph is made."""
+_EDGE_BYTES = 80
+"""As PyNN lists it and in its graph, with what sorting takes."""
+
+_KINDS = (np.uint32, np.uint32, float, float)
 
 _ROUNDING = 1e-9
 
@@ -135,11 +137,12 @@ class Projection(common.Projection):
         return law if _are_in_range(np.array([law.low, min(law.high, 1e300)])).all() else None
 
     def _store(self) -> None:
-        self._blocks = [Edges(*np.empty((2, 0), np.int64), *np.empty((2, 0)))]
+        self._blocks = [[np.empty(0, kind) for kind in _KINDS]]
         self._count, self._allowed = 0, 2**20
         _connecting.connect(self._connector, self)
-        edges = _sorted(Edges(*map(np.concatenate, zip(*self._blocks, strict=True))))
+        columns = list(map(np.concatenate, zip(*self._blocks, strict=True)))
         del self._blocks
+        edges = _sorted(columns)
         if isinstance(self._connector, connectors.FromListConnector):
             edges = _connecting.mended_list(self._connector, self, edges)
         _check("weight", edges.weight)
@@ -166,7 +169,7 @@ class Projection(common.Projection):
         self._add(pre, np.full(len(pre), postsynaptic_index, np.int64), weight, delay)
 
     def _add(self, *columns: Any) -> None:
-        self._blocks.append(Edges(*columns))
+        self._blocks.append([np.asarray(*each) for each in zip(columns, _KINDS, strict=True)])
         self._count += len(columns[0])
         if self._count > self._allowed:
             self._allowed = self._count * 5 // 4
@@ -182,7 +185,7 @@ class Projection(common.Projection):
             _index(cells._nodes, frame[name].to_numpy())
             for cells, name in ((self.pre, "source"), (self.post, "target"))
         )
-        edges = _sorted(Edges(pre, post, frame["weight"].to_numpy(), frame["delay"].to_numpy()))
+        edges = _sorted([pre, post, frame["weight"].to_numpy(), frame["delay"].to_numpy()])
         self._listed = edges if keep else None
         return edges
 
@@ -223,7 +226,7 @@ class Projection(common.Projection):
         memory.require(8.0 * size * len(names), f"a matrix of {size:,} pairs", "Use format='list'.")
         edges, matrices = self._edges(), []
         pairs, starts, counts = np.unique(
-            edges[0] * self.post.size + edges[1], return_index=True, return_counts=True
+            np.ravel_multi_index(edges[:2], self.shape), return_index=True, return_counts=True
         )
         for name in names:
             values, matrix = getattr(edges, name), np.full(self.shape, np.nan)
@@ -273,7 +276,7 @@ class Projection(common.Projection):
         """From a value for each connection, or as elsewhere in PyNN for each connected pair."""
         if len(values) == len(edges.weight):
             return values
-        pairs, inverse = np.unique(edges[0] * self.post.size + edges[1], return_inverse=True)
+        pairs, inverse = np.unique(np.ravel_multi_index(edges[:2], self.shape), return_inverse=True)
         if len(values) != len(pairs):
             raise errors.InvalidDimensionsError(
                 f"{name} must have a value for each of {len(inverse)} connections, "
@@ -305,9 +308,10 @@ def _index(nodes: Any, wanted: Any) -> Any:
     return order[np.searchsorted(nodes[order], wanted)]
 
 
-def _sorted(edges: Edges) -> Edges:
-    order = np.lexsort((edges.postsynaptic_index, edges.presynaptic_index))
-    return Edges(*(column[order] for column in edges))
+def _sorted(columns: list[Any]) -> Edges:
+    """Empties `columns` one by one, to spare memory."""
+    order = np.lexsort((columns[1], columns[0]))
+    return Edges(*(columns.pop(0)[order].astype(kind, copy=False) for kind in _KINDS))
 
 
 def _are_in_range(delays: Any) -> Any:

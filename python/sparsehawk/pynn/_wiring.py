@@ -15,6 +15,9 @@ from sparsehawk._network import kernels
 from sparsehawk._network.graph import Graph
 from sparsehawk.pynn._rules import Law
 
+_EDGES_PER_GRAPH = 2**21
+"""Making a graph takes several times its size for a moment."""
+
 
 class Edges(NamedTuple):
     """In PyNN's units, with cells counted within the two ends of their projection."""
@@ -101,7 +104,14 @@ def connections(
         own = _procedural(projection._rule) if projection.is_procedural else None
         if own is None:
             if projection._connections is None:
-                projection._connections = _stored(projection, state.populations)
+                edges = projection._edges()
+                projection._connections = [
+                    connection
+                    for first in range(0, len(edges.weight), _EDGES_PER_GRAPH)
+                    for connection in _stored(
+                        projection, Edges(*(each[first:][:_EDGES_PER_GRAPH] for each in edges))
+                    )
+                ]
             stored += [each for each in projection._connections if each.source not in merged]
         if projection._rule:
             # A connection that has become a stored one still holds its number.
@@ -130,9 +140,9 @@ def _procedural(rule: Rule) -> list[parts.Connection] | None:
     return found
 
 
-def _stored(projection: Any, populations: list[Any]) -> list[parts.Connection]:
+def _stored(projection: Any, edges: Edges) -> list[parts.Connection]:
     """A graph for each pair of populations and each synapse."""
-    pre, post, weight, delay = projection._edges()
+    (pre, post, weight, delay), populations = edges, projection._network
     pre, post, found = projection.pre._nodes[pre], projection.post._nodes[post], []
     for ends, rows in groups(located(populations, pre), located(populations, post)):
         source, target = (populations[end] for end in ends)
