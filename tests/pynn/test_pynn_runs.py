@@ -108,13 +108,14 @@ def test_cuts_reading_and_threads_have_no_effect(sources):
 @given(
     st.sampled_from(["IF_curr_exp", "IF_curr_alpha", "IF_curr_delta"]),
     st.lists(st.integers(0, 300), max_size=4),
-    st.sampled_from([10, 40, 100]),
+    st.sampled_from([(10, "noise"), (10, "array"), (40, "array"), (100, "unlike")]),
 )
-def test_a_change_that_is_undone_leaves_no_trace(kind, stops, per_ms):
-    whole = busy(kind)
+def test_a_change_that_is_undone_leaves_no_trace(kind, stops, case):
+    per_ms, sources = case
+    whole = busy(kind, sources)
     sim.run(30.0)
     expected = trains(whole), potentials(whole)
-    cut = busy(kind)
+    cut = busy(kind, sources)
     for stop in sorted(stops):
         sim.run_until(stop / per_ms)
         cut.set(i_offset=0.0, cm=2.0)

@@ -31,6 +31,8 @@ class Hiss(NamedTuple):
     rate: Floats
     begin: Floats
     end: Floats
+    changes: int
+    """How often the sources had been set. Once it is cut short, a negative number of its own."""
 
     def noises(self) -> Iterator[parts.Noise]:
         _, post, weight, _ = self.projection._edges()
@@ -52,18 +54,20 @@ def as_noise(state: Any, before: Any) -> tuple[set[int], list[Hiss]]:
     Those are drawn at the neuron, which is tens of times quicker than sending them.
     """
     merged, hisses, now = set(), [], state.t
-    for old in before.hisses if before else ():
-        # What was sent before now is still to arrive.
-        end = np.minimum(old.end, now + old.projection._edges().delay)
-        if (end > np.maximum(old.begin, now)).any():
-            hisses.append(old._replace(end=end))
+    olds = {(id(old.projection), old.changes): old for old in before.hisses} if before else {}
     for each in state.populations:
         is_sent = state.has_run(each) and each._number not in before.merged
         if "rate" in each._parameters and not each.recorder._wants_spikes and not is_sent:
             own = _hisses(each, state)
             if own is not None:
                 merged.add(each._number)
-                hisses += own
+                # One that goes on keeps its place, and so its random numbers.
+                hisses += [olds.pop((id(new.projection), new.changes), new) for new in own]
+    for old in olds.values():
+        # What was sent before now is still to arrive.
+        end = np.minimum(old.end, now + old.projection._edges().delay)
+        if (end > np.maximum(old.begin, now)).any():
+            hisses.append(old._replace(end=end, changes=-1 - len(hisses)))
     return merged, hisses
 
 
@@ -81,7 +85,7 @@ def _hisses(population: Any, state: Any) -> list[Hiss] | None:
         if uses.max() > 1 or len(np.unique(post)) < len(post):
             return None
         rate, begin, end = (values[cells] for values in _windows(population, state.t))
-        found.append(Hiss(projection, rate, begin + delay, end + delay))
+        found.append(Hiss(projection, rate, begin + delay, end + delay, population._changes))
         if next(itertools.islice(found[-1].noises(), _MOST_KINDS, None), None):
             return None
     return found
