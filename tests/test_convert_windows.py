@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
+import sparsehawk as sh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sparsehawk import convert
@@ -152,7 +153,7 @@ EVENTS = pl.DataFrame({"time": [0.5, 1.5], "replicate": [0, 2]})
         (lambda: convert.to_tick(EVENTS, replicates=1), "at least 2"),
         (lambda: convert.to_tick([0.5], windows=[(0, 1), (2, 3)]), "tick has no others"),
         (lambda: convert.to_neo([0.5], 2, windows=[(0, 1)]), "in place of start and end"),
-        (lambda: convert.to_neo([0.5], windows=[(1, 0)]), "end after they start"),
+        (lambda: convert.to_neo([0.5], windows=[(1, 0)]), "at or after their starts"),
         (
             lambda: convert.to_tick(
                 EVENTS, windows=pl.DataFrame({"start": 0, "end": 2, "replicate": 0})
@@ -164,3 +165,43 @@ EVENTS = pl.DataFrame({"time": [0.5, 1.5], "replicate": [0, 2]})
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def rate(events, *end, **options):
+    """The fitted rate, which is the count over the time that is scored."""
+    return pytest.approx(sh.fit(sh.Poisson(1), events, *end, **options).model.baseline, rel=1e-5)
+
+
+def test_fits_count_empty_trials():
+    events, windows = convert.from_tick(FOUR, end_times=2, return_windows=True)
+    assert rate(events, windows=windows) == 0.75
+    assert rate(events, 2, replicates=4) == 0.75
+    lists = [[train(times, 2 + k, -1)] for k, [times] in enumerate(FOUR)]
+    events, windows = convert.from_neo(lists, return_windows=True)
+    assert rate(events, windows=windows) == 6 / (3 + 4 + 5 + 6)
+
+
+def test_fits_do_not_take_a_gap_for_clustering():
+    events, windows = convert.from_pynapple(two_epochs(), return_windows=True)
+    assert rate(events, windows=windows) == 5
+    guess = sh.Hawkes(kernel=sh.kernels.Exponential(1), weight=0.5, baseline=1)
+    fit = sh.fit(guess, events, windows=windows, fixed=["rate"])
+    # Under the Poisson truth twice the gain is below 10.8 with probability over 0.999.
+    assert 0 <= 2 * (fit.log_likelihood - 1000 * (np.log(5) - 1)) + 1e-6 < 10.8
+
+
+def test_scores_of_uneven_trials():
+    ends, expected = [2, 1, 5, 3], 0
+    for [times], end in zip(FOUR, ends, strict=True):
+        rates = [0.7 + 0.4 * 3 * np.exp(-3 * (t - times[times < t])).sum() for t in times]
+        expected += np.log(rates).sum() - 0.7 * end - 0.4 * (1 - np.exp(-3 * (end - times))).sum()
+    events, windows = convert.from_tick(FOUR, end_times=ends, return_windows=True)
+    model = sh.Hawkes(kernel=sh.kernels.Exponential(3), weight=0.4, baseline=0.7)
+    assert sh.log_likelihood(model, events, windows=windows) == pytest.approx(expected)
+
+
+def test_windows_are_read_as_fit_reads_them():
+    events, windows = convert.from_tick(FOUR, end_times=2, return_windows=True)
+    renamed = {"replicate": "trial"}
+    back = convert.to_tick(events.rename(renamed), windows=windows.rename(renamed))
+    assert [len(each[0]) for each in back] == [3, 0, 3, 0]

@@ -184,3 +184,16 @@ def test_units_among_the_results_of_processing(tmp_path):
 def test_bad_files_and_arguments(changed, arrays, options, message):
     with pytest.raises(ValueError, match=message):
         sh.read_events(changed(arrays), **options)
+
+
+@pytest.mark.filterwarnings("ignore:3 s of the 18 s")
+@pytest.mark.parametrize(
+    ("options", "counts", "duration"),
+    [({}, [4, 3, 0], 38), ({"replicate": "trials", "origin": "cue_time"}, [3, 1, 0], 15)],
+)
+def test_only_the_windows_are_scored(path, options, counts, duration):
+    windows = sh.read_windows(path, **options, **GOOD)
+    events = sh.read_events(path, windows=windows, **options, **GOOD)
+    rates = np.array([0.2, 0.3, 0.5])
+    expected = counts @ np.log(rates) - duration * rates.sum()
+    assert sh.log_likelihood(sh.Poisson(rates), events, windows=windows) == pytest.approx(expected)

@@ -91,3 +91,10 @@ def test_intervals_agree_with_sets_of_unit_steps(first, second, removed):
     found = intervals.common([a, b, intervals.outside(c)])
     assert steps(found) == (steps(first) & steps(second)) - steps(removed)
     assert (np.diff(found.reshape(-1)) > 0).all()
+
+
+def test_a_fit_counts_a_named_trial_with_no_event(saved):
+    windows = sh.read_windows(saved("trial,start,end / a,0,1 / b,0,2 / c,0,3"))
+    events = sh.read_events(saved("trial,time / a,0.5 / c,2.5"), windows=windows)
+    fit = sh.fit(sh.Poisson(1), events, windows=windows)
+    assert fit.model.baseline == pytest.approx(2 / 6, rel=1e-5)

@@ -3,12 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 
-from sparsehawk._base import caller, checks, forks, frames, memory
+from sparsehawk._base import caller, checks, memory
 from sparsehawk._base import events as _events
 from sparsehawk._base.checks import Floats, shown
 from sparsehawk._base.nodes import Labels
+from sparsehawk._inference.trials import with_replicates
+from sparsehawk._inference.windows import read as read_windows
 from sparsehawk._readers import intervals
 
 
@@ -34,6 +35,9 @@ class Split(NamedTuple):
 
 
 def by_trial(events: Any, nodes: Any, limits: Limits | None, replicates: int | None) -> Split:
+    if limits and limits.windows is not None:
+        events, windows = with_replicates(events, limits.windows)
+        limits = limits._replace(windows=windows)
     given, n_nodes, labels = _events.read_alone(events, nodes)
     present = [] if given.trials is None else given.trials.to_list()
     if given.trials is None and len(given.time):
@@ -111,32 +115,20 @@ def _spans(events: _events.Events, limits: Limits | None) -> Floats | dict[Any, 
             f"windows stands in place of start and end, got start={shown(limits.start)} and "
             f"end={shown(limits.end)} too"
         )
-    if not frames.is_frame(limits.windows):
-        return _joined(checks.floats("windows", limits.windows, ndim=2))
-    frame = frames.as_polars("windows", limits.windows)
-    frames.require_columns("windows", frame, "start", "end")
-
-    def of(rows: pl.DataFrame) -> Floats:
-        edges = [_events.finite(f"the {key}s of windows", rows[key]) for key in ("start", "end")]
-        return _joined(np.column_stack(edges))
-
-    if "replicate" not in frame.columns or frame.is_empty():
-        return of(frame)
-    forks.require_polars("sorting windows")
-    return {
-        key: of(rows)
-        for (key,), rows in frame.sort("replicate").partition_by("replicate", as_dict=True).items()
-    }
+    first, last, replicate = read_windows(limits.windows)
+    spans = np.column_stack([first, last])
+    if replicate is None:
+        return _joined(spans)
+    rows: dict[Any, list[int]] = {}
+    for row, key in enumerate(replicate):
+        rows.setdefault(key, []).append(row)
+    return {key: _joined(spans[rows[key]]) for key in sorted(rows)}
 
 
 def _joined(spans: Floats) -> Floats:
     """With no two that touch, as an event on their border would be in both."""
-    if spans.shape[1] != 2 or not len(
-        found := intervals.covered(intervals.checked("windows", spans))
-    ):
-        raise ValueError(
-            f"windows must be pairs of a start and a later end, got {shown(spans.tolist())}"
-        )
+    if not len(found := intervals.covered(spans)):
+        raise ValueError(f"windows must hold some time in each trial, got {shown(spans.tolist())}")
     return found
 
 
