@@ -35,6 +35,11 @@ def test_a_background_that_ends_is_counted():
     assert size(model, None, 9) == 0
 
 
+def test_a_covariate_is_part_of_the_background():
+    model = model_h(baseline=0).with_covariates({"advert": sh.Rate([1, 3], [2, 0])}, weights=1.5)
+    assert size(model, None) == pytest.approx(1.5 * 4 / 0.5)
+
+
 @pytest.mark.parametrize("alpha", [None, 0.4])
 @pytest.mark.parametrize("procedural", [False, True])
 def test_a_marked_network_against_simulation(alpha, procedural):

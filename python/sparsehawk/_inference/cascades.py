@@ -33,6 +33,7 @@ def final_sizes(model: Hawkes, past: History | None, start: float, background: b
             f"final_size has a formula only for linear models, got link={model.link}, "
             f"refractory={model.refractory}, reset={model.reset}. Forecast to a late end instead"
         )
+    model = model._plain
     model._offspring.require_walkable("final_size")
     first = _background(model, start) if background else np.zeros(model.n_nodes)
     if past is None or not len(past.time):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -10,18 +11,23 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from sparsehawk._base import caller, checks
-from sparsehawk._base.checks import Floats, Integers, Seed
+from sparsehawk._base import caller, checks, memory
+from sparsehawk._base.checks import Floats, Integers, Seed, shown
 from sparsehawk._base.errors import StoppedEarlyWarning, UnstableError
 from sparsehawk._base.events import History
-from sparsehawk._inference import cascades, thresholds
+from sparsehawk._inference import cascades, magnitudes, thresholds
+from sparsehawk._inference.parameters import Layout
 from sparsehawk._inference.paths import Paths, first_paths, is_supercritical
+from sparsehawk._inference.result import Fit
 from sparsehawk._models.hawkes.events import read_history
 from sparsehawk._models.hawkes.model import Hawkes, require_hawkes
 from sparsehawk._run.settings import Settings
 
 _BUDGET = 10_000_000
 """About the most events that the paths of a supercritical model are followed for, in all."""
+
+_DRAWS = 1000
+"""With this many, chance moves the share of paths outside a 90% interval by under a point."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +46,10 @@ class Forecast:
     stopped, max_events
         The number of paths that were stopped before the end, and after how many events.
     model
-        The model that was given.
+        The model that was given, or that of the `Fit`.
+    models
+        Those that the paths follow: that one, or those drawn from the `Fit`. Then `counts` has the
+        columns `draw`, which is a path's place in `models`, and `supercritical`.
     """
 
     counts: pl.DataFrame
@@ -53,6 +62,7 @@ class Forecast:
     model: Hawkes
     models: tuple[Hawkes, ...]
     _past: History | None = field(repr=False)
+    _fit: Fit | None = field(repr=False)
 
     def _by_path(self, by_model: Any) -> Any:
         sizes: Integers = np.diff(first_paths(len(self.counts), len(self.models)))
@@ -62,6 +72,25 @@ class Forecast:
         return (
             self.counts["stopped"].to_numpy() if self.stopped else np.zeros(len(self.counts), bool)
         )
+
+    @functools.cached_property
+    def parameters(self) -> pl.DataFrame:
+        """A row for each `path`, with a column for each parameter as `Fit.parameters` names it."""
+        fit, paths = self._fit, len(self.counts)
+        shared = () if fit is None else fit._options.shared
+        memory.require(100.0 * self.model.n_nodes, f"parameters of {self.model.n_nodes} nodes", "")
+        names = Layout(self.model, shared).names().to_list()
+        what = f"{len(names):,} parameters for each of {paths:,} paths"
+        memory.require(24.0 * len(names) * paths, what, "Read them from models instead.")
+        values = np.array([Layout(model, shared).given for model in self.models])
+        if magnitudes.law_of(self.model):
+            laws: Any = map(magnitudes.law_of, self.models)
+            names, values = [*names, "b"], np.c_[values, [law.b for law in laws]]
+        columns = dict(zip(names, self._by_path(values).T, strict=True))
+        if "path" in columns:
+            raise ValueError("parameters has a column 'path', so no covariate may have that name")
+        kept = names if fit is None else fit.parameters["name"]
+        return pl.DataFrame({"path": self.counts["path"], **{name: columns[name] for name in kept}})
 
     @property
     def mean(self) -> float:
@@ -165,12 +194,13 @@ class Forecast:
 
 
 def forecast(
-    model: Hawkes,
+    model: Hawkes | Fit,
     history: Any,
     start: float,
     end: float,
     *,
     paths: int = 10_000,
+    draws: int | None = None,
     seed: Seed | None = None,
     max_events: int | None = None,
     method: str = "auto",
@@ -179,14 +209,18 @@ def forecast(
 ) -> Forecast:
     """Simulates (start, end] many times, given the events up to `start`.
 
-    The parameters are taken as known: their own uncertainty does not widen the forecast.
-
     Parameters
     ----------
+    model
+        Given a `Fit`, paths follow models drawn by `Fit.draw_models`, so the uncertainty of the
+        estimates widens the forecast. Given a model, its parameters are taken as known.
     history
         Events as in `simulate`, or `None`. Those after `start` are ignored.
     paths
         The number of futures.
+    draws
+        The number of models to draw from a `Fit`, which share the paths evenly: 1,000 by default,
+        or one for each path if those are fewer. Each reads the history anew.
     max_events
         Stops each path after so many events. By default no path is stopped, unless the model could
         run away within the window: then they are followed for about ten million events in
@@ -199,6 +233,7 @@ def forecast(
     StoppedEarlyWarning
         If any path was stopped.
     """
+    fit, model = (model, model.model) if isinstance(model, Fit) else (None, model)
     require_hawkes(model)
     start, end = checks.finite("start", start), checks.finite("end", end)
     paths = checks.integer("paths", paths, least=1)
@@ -214,7 +249,7 @@ def forecast(
         threads=threads,
         progress=progress,
     )
-    models = (model,)
+    models = _models(model, fit, draws, paths, settings.seed)
     supercritical = np.array([is_supercritical(each, end - start) for each in models])
     run = Paths(models, past, end, settings)
     limit = run.follow(supercritical | [each._may_run_away for each in models], limit, _BUDGET)
@@ -229,26 +264,51 @@ def forecast(
             "background": background,
         }
     )
+    sizes = np.diff(run.firsts)
+    if fit is not None:
+        draw = np.repeat(np.arange(len(models)), sizes)
+        counts = counts.with_columns(draw=draw, supercritical=supercritical[draw])
     if stopped.any():
         counts = counts.with_columns(stopped=stopped)
         after = "" if limit is None else f" after {limit:,} events, or as their rate overflowed"
-        _warn(
-            model,
-            end - start,
-            bool(supercritical.any()),
-            f"{stopped.sum():,} of {paths:,} paths were stopped{after}",
-        )
+        what = f"{stopped.sum():,} of {paths:,} paths were stopped{after}"
+        _warn(models, end - start, int(supercritical.sum()), what)
     return Forecast(
-        counts, events, start, end, settings.seed, int(stopped.sum()), limit, model, models, past
+        counts,
+        events,
+        start,
+        end,
+        settings.seed,
+        int(stopped.sum()),
+        limit,
+        model,
+        models,
+        past,
+        fit,
     )
 
 
-def _warn(model: Hawkes, length: float, supercritical: bool, what: str) -> None:
+def _models(
+    model: Hawkes, fit: Fit | None, draws: int | None, paths: int, seed: int
+) -> tuple[Hawkes, ...]:
+    if fit is None and draws is not None:
+        raise ValueError(f"draws needs a Fit in place of the model, got draws={shown(draws)}")
+    if fit is None:
+        return (model,)
+    count = min(paths, _DRAWS) if draws is None else checks.integer("draws", draws, least=1)
+    if count > paths:
+        raise ValueError(f"draws must be at most paths, {paths}, got {count}")
+    return tuple(fit.draw_models(count, seed=seed))
+
+
+def _warn(models: tuple[Hawkes, ...], length: float, supercritical: int, what: str) -> None:
     cause = advice = ""
-    if supercritical:
-        ratio = model._offspring_within(length).radius
+    if supercritical and len(models) > 1:
+        cause = f"{supercritical:,} of {len(models):,} drawn models are supercritical, and "
+    elif supercritical:
+        ratio = models[0]._offspring_within(length).radius
         cause = f"the model is supercritical (branching ratio {ratio:.3g} within the window), and "
-    if model._core.mean_gain == math.inf:
+    if any(model._core.mean_gain == math.inf for model in models):
         advice = " Marks with no maximum make the branching ratio infinite: give them one."
     message = (
         f"{cause}{what}. Their counts are lower bounds, marked in counts['stopped']; the mean is "

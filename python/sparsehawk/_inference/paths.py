@@ -11,11 +11,15 @@ import polars as pl
 
 from sparsehawk._base import checks, memory
 from sparsehawk._base.checks import Integers
+from sparsehawk._base.errors import SparsehawkError
 from sparsehawk._base.events import History
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._run.progress import Progress
 from sparsehawk._run.runner import runner_ending_at
 from sparsehawk._run.settings import Settings, choose_method
+
+_MANY_OFFSPRING = 10.0
+"""Drawing so many offspring of an event costs as much as any other method would."""
 
 
 def first_paths(paths: int, models: int) -> Integers:
@@ -26,6 +30,21 @@ def first_paths(paths: int, models: int) -> Integers:
 def is_supercritical(model: Hawkes, length: float) -> bool:
     """Whether a linear model has a branching ratio of 1 or more within this `length` of time."""
     return model._may_be_unstable and model._offspring_within(length).is_critical
+
+
+def _fastest(model: Hawkes, length: float) -> str:
+    """Branching draws all offspring at once, in vain if a kernel far outlasts the window."""
+    method = choose_method(model, "auto")
+    if method != "branching" or model._core.offspring_bound < _MANY_OFFSPRING:
+        return method
+    model = model._plain
+    if all(kernel.cdf(length) > kernel._core.mass / 4 for _, kernel, _ in model.couplings):
+        return method
+    if model._core.is_linear:
+        return "hazards"
+    # Under a link the other methods pay for every edge, which only more offspring outweigh.
+    edges = sum(graph._expected_edges for graph, _, _ in model.couplings) / model.n_nodes
+    return "local-graph" if model._core.offspring_bound > _MANY_OFFSPRING * edges else method
 
 
 @dataclass
@@ -64,7 +83,14 @@ class Paths:
         several = len(self.models) > 1
         with Progress(self.settings.progress if several else False) as progress:
             for done, (index, limit) in enumerate(limits.items(), 1):
-                self._simulate_one(index, limit, False if several else self.settings.progress)
+                try:
+                    self._simulate_one(index, limit, False if several else self.settings.progress)
+                except SparsehawkError as error:
+                    if several:
+                        error.add_note(
+                            f"This came from a model drawn from the fit: {self.models[index]}"
+                        )
+                    raise
                 if several:
                     size = 2.0 * self._held * self.models[0]._event_bytes()
                     memory.require(size, f"{self._held:,} events and more", "Pass fewer paths.")
@@ -73,9 +99,10 @@ class Paths:
 
     def _simulate_one(self, index: int, limit: int | None, progress: bool | None) -> None:
         model, (first, stop) = self.models[index], self.firsts[index : index + 2].tolist()
+        length = self.end - self.settings.start
         settings = replace(
             self.settings,
-            method=choose_method(model, "auto") if self.settings.is_auto else self.settings.method,
+            method=_fastest(model, length) if self.settings.is_auto else self.settings.method,
             first_replicate=first,
             replicates=stop - first,
             # An unmet limit lets a model run that is supercritical only beyond the window.
