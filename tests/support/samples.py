@@ -76,6 +76,18 @@ CONSTANT_RATE = [
 JUMP_METHODS = [*CONSTANT_RATE, "local-graph", "full-scan", "inverse", "chv"]
 
 
+def regression():
+    """All that needs version 2 of the format: covariates, bases and a signed kernel."""
+    graph = sh.Graph.from_matrix([[-1, 0.5], [0.3, -1]], rows="source", labels=["a", "b"])
+    stimulus = sh.bases.steps([0, 0.2, 0.5]).filter(sh.Rate([0, 1], [1, 0], period=2))
+    covariates = {"light": sh.Rate([1], [1]), "drift": sh.bases.b_splines(4, 3), "odour": stimulus}
+    return (
+        sh.Hawkes(graph, sh.bases.raised_cosines(2, 0.1), baseline=2, link="exp")
+        .couple(graph, sh.kernels.Piecewise([0, 0.1, 0.2], [2, -1]), weight=0.05)
+        .with_covariates(covariates, weights=[0.3, -0.2])
+    )
+
+
 def jump_process(flowing):
     """Reactions, a mark, steps in time, triggers and a derived value; and perhaps flows."""
     jumps = [

@@ -82,6 +82,8 @@ def simulate_like(
             model,
             start=start,
             seed=generator,
+            method="auto",
+            record=None,
             replicates=len(members),
             max_events=int(_RUNAWAY * max(rate * (end - start), 100)),
             ancestry=False,

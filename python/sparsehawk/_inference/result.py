@@ -138,9 +138,9 @@ class Fit:
 
         Returns
         -------
-        A frame of `kind`, `source`, `target`, `time`, `estimate` and `std_error`. For a `"coupling"`
-        and a `"stimulus"` the time is a lag. For a `"baseline"`, which includes the constant one,
-        it is that of the record. Sources and targets are given as text.
+        A frame of `kind`, `source`, `target`, `time`, `estimate` and `std_error`. The time is a
+        lag for the kinds `"coupling"` and `"stimulus"`. For a `"baseline"`, which includes the
+        constant one, it is that of the record. Sources and targets are given as text.
         """
         coordinates = self._coordinates()
         values = coordinates.values(*self._recall("x"))

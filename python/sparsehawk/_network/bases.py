@@ -87,7 +87,7 @@ class Basis(Immutable):
             function. Or the times of onsets, each of which starts a copy of each function.
         step
             A `Rate` that changes too often to follow every corner is filtered on a grid with this
-            step. By default it is the shortest line of the basis.
+            step. By default it is half the shortest line of the basis.
         """
         self._require_lags()
         if not isinstance(stimulus, Rate):

@@ -13,6 +13,9 @@ from sparsehawk._base import memory
 from sparsehawk._base.checks import Floats
 from sparsehawk._network.rate import Rate
 
+_FEW_CORNERS = 100_000
+"""With up to so many, every corner of a filtered rate is kept, though a grid might have fewer."""
+
 
 def of_events(times: Floats, values: Floats, onsets: Floats) -> tuple[Rate, ...]:
     """A copy of each function after each of the ordered `onsets`, added up."""
@@ -41,11 +44,12 @@ def of_rate(times: Floats, values: Floats, rate: Rate, step: float | None) -> tu
     changes, heights, slopes, bends = changes[1:], heights[1:], slopes[1:], np.diff(slopes)
 
     # Few, wide lines are followed more closely, as the convolution is curved between their ends.
-    parts = math.ceil(6 * len(values) / (len(times) - 1))
+    parts = math.ceil(12 * len(values) / (len(times) - 1))
     lags = np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, np.arange(len(times)), times)
-    step = step or float(np.diff(lags).min())
     last = changes[-1] + reach if rate.period is None else origin + rate.period
-    count = min(len(changes) * len(lags), (last - origin) / step + 1)
+    count: float = len(changes) * len(lags)
+    if step or count > _FEW_CORNERS:
+        count = min(count, (last - origin) / (step or np.diff(lags).min()) + 2)
     _require_room(count, values, "Pass a longer step.")
     if count == len(changes) * len(lags):
         grid = np.unique(np.r_[(changes[:, None] + lags).ravel(), origin, last])
