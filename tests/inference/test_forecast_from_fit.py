@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 import sparsehawk as sh
-from checks import ALPHA, assert_mean, model_h
+from checks import ALPHA, assert_mean, assert_share, model_h
 from scipy import stats
 
 ETAS = sh.ETAS(0.5, 0.015, 0.01, 1.15, 1.3, reference_magnitude=3, min_magnitude=3, max_magnitude=7)
@@ -113,6 +113,17 @@ def test_b_is_drawn_and_enters_the_chance_of_a_small_event():
     assert ahead.probability_above(3) < ahead.probability_above(2) < 1
 
 
+def test_drawn_omori_kernels_keep_to_the_ridge_of_the_likelihood(data):
+    """Twice the loss is chi-squared with 5 degrees of freedom if the normal law holds. Drawn in
+    log(c) and p, nearly half of these models are beyond its 95% point."""
+    quakes = pl.read_csv(data / "earthquakes" / "main2003JUL26.csv")
+    limits = {"reference_magnitude": 6.2, "min_magnitude": 2.5, "b": 0.75}
+    fit = sh.fit(sh.ETAS(1, 1, 1, 1, 1, max_magnitude=7, **limits), quakes, 2, start=0.01)
+    models = sh.forecast(fit, quakes, 2, 2, paths=100, seed=7).models
+    scores = np.array([sh.log_likelihood(model, quakes, 2, start=0.01) for model in models])
+    assert (2 * (fit.log_likelihood - scores) > stats.chi2(5).isf(0.05)).mean() < 0.2
+
+
 def test_supercritical_draws_are_kept_counted_and_stopped(monkeypatch):
     monkeypatch.setattr("sparsehawk._inference.forecasting._BUDGET", 50_000)
     true = model_h(weight=0.9, baseline=0.5)
@@ -146,3 +157,13 @@ def test_bad_draws(poisson):
         sh.forecast(poisson, None, 0, 1, paths=10, draws=11)
     with pytest.raises(ValueError, match="draws must be at least 1, got 0"):
         sh.forecast(poisson, None, 0, 1, draws=0)
+
+
+def test_a_draw_below_zero_is_put_on_it_and_the_others_follow():
+    events = sh.simulate(model_h(weight=0.1), 200, seed=8)
+    fit = sh.fit(model_h(), events, 200, fixed=["rate"])
+    (baseline, _), (weight, error) = fit.parameters.drop("name").rows()[:2]
+    drawn = sh.forecast(fit, None, 0, 0, paths=600, seed=8).parameters
+    assert_share(drawn["weight"] == 0, stats.norm.cdf(-weight / error))
+    given_zero = baseline - fit.covariance[0, 1] * weight / error**2
+    assert_mean(drawn.filter(weight=0)["baseline"], given_zero)

@@ -16,6 +16,7 @@ from sparsehawk._base.checks import Floats, Integers, Seed, shown
 from sparsehawk._base.errors import StoppedEarlyWarning, UnstableError
 from sparsehawk._base.events import History
 from sparsehawk._inference import cascades, magnitudes, thresholds
+from sparsehawk._inference.draws import models as draw_models
 from sparsehawk._inference.parameters import Layout
 from sparsehawk._inference.paths import Paths, first_paths, is_supercritical
 from sparsehawk._inference.result import Fit
@@ -298,7 +299,7 @@ def _models(
     count = min(paths, _DRAWS) if draws is None else checks.integer("draws", draws, least=1)
     if count > paths:
         raise ValueError(f"draws must be at most paths, {paths}, got {count}")
-    return tuple(fit.draw_models(count, seed=seed))
+    return tuple(draw_models(fit, count, seed))
 
 
 def _warn(models: tuple[Hawkes, ...], length: float, supercritical: int, what: str) -> None:
