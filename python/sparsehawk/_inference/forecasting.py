@@ -213,8 +213,8 @@ def forecast(
     Parameters
     ----------
     model
-        Given a `Fit`, paths follow models drawn by `Fit.draw_models`, so the uncertainty of the
-        estimates widens the forecast. Given a model, its parameters are taken as known.
+        Given a `Fit`, paths follow models drawn from the law of its estimates, whose uncertainty
+        thus widens the forecast. Given a model, its parameters are taken as known.
     history
         Events as in `simulate`, or `None`. Those after `start` are ignored.
     paths
