@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import runpy
 import shutil
 import subprocess
 import sys
@@ -15,13 +16,14 @@ import samples
 import sparsehawk as sh
 from mpi_scenes import END, OPTIONS, PROBES, lopsided
 from sparsehawk._base import archive
-from sparsehawk._files import checkpoint, parts
+from sparsehawk._files import checkpoint, parts, piecemeal
 from sparsehawk._run.ranks import job
 
 pytest.importorskip("mpi4py")
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
 pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="there is no mpiexec")
 
+TESTS = Path(__file__).parents[1]
 ROUND, GIVE, TAKE = 1, 4, 5
 """The first words of three orders."""
 
@@ -99,6 +101,44 @@ def test_a_run_goes_on_from_its_checkpoint_with_any_number_of_ranks(played, whol
     assert rounds["from one process"] < 0.7 * rounds["ranks 4"]
 
 
+def test_drawn_seeds_cuts_ranks_and_threads(played):
+    for wiring, seed, legs in mpi_scenes.drawn_cases():
+        expected = sh.simulate(lopsided(wiring), legs[-1][2], seed=seed)
+        assert pl.read_parquet(played[0] / f"drawn {seed}").equals(expected)
+
+
+@pytest.mark.parametrize("ranks", [2, 5])
+@pytest.mark.parametrize(
+    "name", ["all_rules", "many_projections", "like_populations", "own_parameters", "volleys"]
+)
+def test_longer_runs_of_other_circuits(name, ranks, tmp_path, request):
+    if not request.config.getoption("--full-size"):
+        pytest.skip("only at full size")
+    circuit = runpy.run_path(str(TESTS / "models/circuit/test_circuit_sameness.py"))[name]()
+    # A patch of noise that comes and goes keeps the blocks moving.
+    storm = sh.Rate([0, 0.03], [50_000, 0], period=0.11)
+    circuit = circuit.noise(storm, sh.distributions.Normal(0, 0.05), nodes=range(900))
+    circuit.save(tmp_path / "m")
+    words = "-m sparsehawk simulate m --end 0.25 --seed 1 --threads 2 -o spikes/"
+    result = mpiexec((ranks, *words.split()), cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert pl.read_parquet(tmp_path / "spikes").equals(sh.simulate(circuit, 0.25, seed=1))
+
+
+def test_a_changed_byte_is_found_before_any_piece_is_used(played, tmp_path):
+    data = bytearray(checkpoint.find(played[0] / "ranks 3").read_bytes())
+    data[data.index(b"neurons.cause.npy", data.index(b"0.npy\x01")) + 30_000] ^= 1
+    (tmp_path / "state").write_bytes(data)
+    with pytest.raises(sh.FormatError, match="CRC"), piecemeal.reading(tmp_path / "state") as read:
+        next(read["state"]["neurons.cause"].pieces(10))
+
+
+def test_the_example(tmp_path):
+    script = TESTS.parent / "examples" / "ranks.py"
+    result = mpiexec((2, "-m", "mpi4py", script, tmp_path, 0.04, 0.002))
+    assert (result.returncode, result.stdout.count(" Hz")) == (0, 8), result.stderr
+
+
 def test_one_process_can_go_on_from_the_ranks(played):
     later = sh.simulate(lopsided(), END + 0.005, seed=1).filter(pl.col("time") > END)
     assert sh.load(played[0] / "ranks 3").run(END + 0.005).equals(later)
@@ -159,6 +199,7 @@ def test_a_rank_holds_only_its_own_neurons(played, monkeypatch):
         ("replicates", "ValueError", "replicates must be left out", 0),
         ("shards", "ValueError", "shards must be left out", 0),
         ("lone probe", "ValueError", "got only probe", 0),
+        ("lone step", "ValueError", "got only probe_step=0.1", 0),
         ("inside", "ValueError", "potentials must lie outside", 0),
         ("taken", "FileExistsError", "is not from this run", 0),
         ("no comm", "TypeError", "comm must be an mpi4py intracommunicator", None),
@@ -229,7 +270,9 @@ def test_ranks_divide_the_cores_and_memory_that_they_share():
     bound = [report("b", range(4), 4), report("b", range(4, 8), 4)]
     unknown = [report("c", None, 1)] * 2
     expected = [(2, 20), (2, 20), (5, 20), (4, 30), (4, 30), (1, 30), (1, 30)]
-    assert job.shares(free + bound + unknown) == expected
+    shares = job.shares(free + bound + unknown)
+    assert [share[:2] for share in shares] == expected
+    assert [share.is_crowded for share in shares] == [False, False, True, *[False] * 4]
 
 
 def test_exactly_one_of_client_and_comm(tmp_path):

@@ -7,6 +7,7 @@ import contextlib
 import math
 import os
 import pickle
+import random
 import signal
 import sys
 import time
@@ -60,6 +61,15 @@ def waving(act=lambda time: None):
 
     wave = sh.Rate.from_function(rate, upper=10)
     return lopsided().add("wave", 30, wave).noise(wave, 2.0)
+
+
+def drawn_cases():
+    """A circuit's seed, a run's seed, and the ranks, threads and end of each leg of the run."""
+    rng = random.Random(1)
+    for _ in range(3):
+        ends = sorted(rng.uniform(0, 0.02) for _ in range(3))
+        legs = [(rng.randint(1, 4), rng.randint(1, 3), end) for end in ends]
+        yield rng.getrandbits(64), rng.getrandbits(64), legs
 
 
 def runaway():
@@ -118,6 +128,9 @@ def play(folder):
             probes = PROBES | {"potentials": folder / "legs.parquet"}
             scene(f"leg {ranks}", circuit, end, ranks, "legs", **probes)
         scene("from one process", circuit, ranks=3)
+    for wiring, seed, legs in drawn_cases():
+        for ranks, threads, end in legs:
+            scene(f"drawn {seed}", lopsided(wiring), end, ranks, seed=seed, threads=threads)
     for number, options in enumerate(OPTIONS):
         scene(f"options {number}", circuit, 0.01, 2, **options)
     scene("cut short again", circuit, 0.01, 3, "options 2", **OPTIONS[2])
@@ -143,6 +156,7 @@ def play(folder):
     scene("replicates", circuit, replicates=2)
     scene("shards", circuit, shards=2)
     scene("lone probe", circuit, probe=[1])
+    scene("lone step", circuit, probe_step=0.1)
     scene("inside", circuit, probe=[1], potentials=folder / "inside" / "v.parquet")
     scene("taken", circuit, probe=[1], potentials=folder / "1.parquet")
     scene("no comm", circuit, comm="world")

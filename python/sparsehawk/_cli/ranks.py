@@ -77,6 +77,8 @@ def run(options: Any, prepare: Callable[[], Job], lead: Callable[[sh.Simulation]
     try:
         leader.together(world, prepare, lead)
     except (Exception, KeyboardInterrupt) as error:
+        if "the same on every rank" in str(error):
+            error.add_note("For independent runs, pass --no-mpi.")
         if world.Get_rank() == 0:
             raise
         return 130 if isinstance(error, KeyboardInterrupt) else 1

@@ -11,8 +11,6 @@ from sparsehawk.distributed import _dask, _mpi
 
 __all__ = ["simulate"]
 
-_MPI_DEFAULTS = {"probe_step": 1e-4, "part_size": 2_000_000}
-
 
 def simulate(
     model: Model,
@@ -107,7 +105,6 @@ def simulate(
             + ("neither" if comm is None else "both")
         )
     if comm is not None:
-        only_mpi |= {name: value for name, value in _MPI_DEFAULTS.items() if only_mpi[name] is None}
         return _mpi.simulate(
             model, end, directory, comm, shards=shards, overwrite=overwrite, **given, **only_mpi
         )

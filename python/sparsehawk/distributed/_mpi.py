@@ -24,11 +24,13 @@ def simulate(
     *,
     shards: int | None,
     overwrite: bool,
-    part_size: int,
+    part_size: int | None,
+    probe_step: float | None,
     potentials: str | os.PathLike[str] | None,
     **given: Any,
 ) -> pl.LazyFrame:
     """Every check is made once the ranks have met, so that one which fails ends them all."""
+    sizes: dict[str, Any] = {} if part_size is None else {"part_size": part_size}
 
     def prepare() -> Job:
         if shards is not None:
@@ -38,11 +40,15 @@ def simulate(
         if (given["probe"] is None) != (potentials is None):
             only = "probe" if potentials is None else "potentials"
             raise ValueError(f"probe=nodes and potentials=file go together, got only {only}")
+        if probe_step is not None:
+            if potentials is None:
+                raise ValueError(f"probe_step needs probe, got only probe_step={probe_step!r}")
+            given["probe_step"] = probe_step
         facts = {
             "end": checks.finite("end", end),
             "directory": str(atomic.as_path("directory", directory)),
             "overwrite": checks.flag("overwrite", overwrite),
-            "part_size": checks.integer("part_size", part_size, least=1),
+            "part_size": repr(part_size),
             "potentials": None
             if potentials is None
             else str(atomic.as_path("potentials", potentials)),
@@ -55,7 +61,7 @@ def simulate(
         file = None if potentials is None else atomic.as_path("potentials", potentials)
         if file:
             _check_potentials(file, atomic.as_path("directory", directory), run, overwrite)
-        events = simulation.write(directory, end, part_size=part_size, overwrite=overwrite)
+        events = simulation.write(directory, end, overwrite=overwrite, **sizes)
         if file:
             frame = simulation.potentials.filter(pl.col("time") <= end)
             parts.write(file, frame, {"run": run, "seed": simulation.seed}, overwrite=True)

@@ -67,6 +67,7 @@ class Follower:
         settings = dataclasses.replace(self._job.settings, seed=seed, threads=share.threads)
         circuit, options = core_arguments(model, settings, None, share.memory)
         self._core = circuit.following(self._link.rank, self._link.size, options)
+        self._link.is_crowded = share.is_crowded
         self._sieve = Sieve(model, self._link.rank, self._link.size)
 
     def save(self) -> dict[str, tuple[str, int]]:

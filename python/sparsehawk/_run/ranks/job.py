@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,6 +37,7 @@ class Report(NamedTuple):
 class Share(NamedTuple):
     threads: int
     memory: float
+    is_crowded: bool
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,7 @@ def shares(reports: Sequence[Report]) -> list[Share]:
             not (own.cores and each.cores) or bool(own.cores & each.cores) for each in beside
         )
         threads = own.threads if own.fixed else max(own.threads // rivals, 1)
-        return Share(threads, own.memory / len(beside))
+        cores = len(own.cores) if own.cores else math.inf
+        return Share(threads, own.memory / len(beside), threads * rivals > cores)
 
     return [share(report) for report in reports]

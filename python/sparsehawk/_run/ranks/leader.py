@@ -70,6 +70,7 @@ def _start(link: Link, job: Job) -> Simulation:
     reports = [job.report(), *link.call("report")]
     jobs.require_agreement(reports)
     shares = jobs.shares(reports)
+    link.is_crowded = shares[0].is_crowded
     settings = dataclasses.replace(job.settings, threads=shares[0].threads)
     simulation = object.__new__(Simulation)
     simulation._runner = Runner(job.model, settings, crew=_Crew(link, job.model, shares[0].memory))

@@ -62,6 +62,8 @@ class Link:
         self.size: int = comm.Get_size()
         self.culprit = 0
         """The rank whose error the leader has met."""
+        self.is_crowded = False
+        """Whether its machine has fewer cores than threads, so that it should wait asleep."""
         self.is_exposed = False
         """Whether Ctrl-C may raise at once, between messages."""
         self._is_busy = self._is_interrupted = self._awaits_replies = self._handles = False
@@ -182,7 +184,9 @@ class Link:
         started = calm = time.perf_counter()
         while not request.Test():
             now = time.perf_counter()
-            if now - started < _AWAKE:
+            if self.is_crowded:
+                time.sleep(min((now - started) / 4, _LONGEST_NAP))
+            elif now - started < _AWAKE:
                 _offer_core()
             else:
                 time.sleep(min((now - started) / 100, _LONGEST_NAP))
