@@ -69,7 +69,7 @@ def whole(tmp_path_factory):
     folder, simulation = tmp_path_factory.mktemp("one"), sh.Simulation(lopsided(), seed=1, **PROBES)
     spikes = simulation.write(folder, END).collect()
     assert spikes["parent"].count() > 2000
-    return spikes, simulation.potentials, stored(folder)["state"]
+    return spikes, simulation.potentials, stored(folder)
 
 
 def assert_all_got(played, name, expected):
@@ -84,7 +84,7 @@ def test_spikes_potentials_and_checkpoint_are_those_of_one_process(played, whole
     assert len(played[1][name]) == ranks
     assert_all_got(played, name, whole[0])
     assert pl.read_parquet(folder / f"{ranks}.parquet").equals(whole[1])
-    np.testing.assert_equal(stored(folder / name)["state"], whole[2])
+    np.testing.assert_equal(stored(folder / name), whole[2])
 
 
 def test_those_runs_moved_blocks_to_and_from_the_followers(played):

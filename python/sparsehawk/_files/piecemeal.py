@@ -33,7 +33,8 @@ def write(path: Path, content: dict[str, Any], around: tuple[bytes, bytes]) -> N
     if not long:
         return archive.write(path, content, overwrite=True, around=around)
     state = content["state"] | {name: {"$array": f"{name}.npy"} for name in long}
-    header = {"format": "sparsehawk", "version": archive.VERSION, "written_by": _core.VERSION}
+    version = content["model"].get("version", 1)
+    header = {"format": "sparsehawk", "version": version, "written_by": _core.VERSION}
     text, arrays = archive._encode(header | content | {"state": state})
     with atomic.creating(path, overwrite=True) as file:
         file.write(around[0])
