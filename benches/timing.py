@@ -58,7 +58,8 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def peak_bytes() -> float:
     """The most resident memory that this process has had. Needs Linux."""
-    return 1024.0 * int(re.findall(r"VmHWM:\s+(\d+) kB", Path("/proc/self/status").read_text())[0])
+    status = Path("/proc/self/status").read_text("utf-8")
+    return 1024.0 * int(re.findall(r"VmHWM:\s+(\d+) kB", status)[0])
 
 
 def print_table(rows: Iterable[Row]) -> None:

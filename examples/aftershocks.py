@@ -20,6 +20,7 @@ else:
 
 today = 4.0
 fit = sh.fit(guess, quakes, today)
+pl.Config.set_ascii_tables()  # on Windows, output to a file or a pipe is not in UTF-8
 print(fit)
 print(f"branching ratio within a day: {fit.model.branching_ratio(1):.2f}")
 print(sh.goodness_of_fit(fit.model, quakes, today))

@@ -17,6 +17,7 @@ rates = spikes.group_by("node", "label").agg(
     simulated=pl.len() / duration, triggered=pl.col("parent").is_not_null().mean()
 )
 rates = rates.with_columns(theory=model.stationary_rates()[rates["node"]])
+pl.Config.set_ascii_tables()  # on Windows, output to a file or a pipe is not in UTF-8
 print(f"{graph.n_nodes} neurons, {graph.n_edges} connections, {len(spikes):,} spikes")
 print(rates.sort("theory", descending=True).select("label", "theory", "simulated", "triggered")[:8])
 

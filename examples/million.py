@@ -17,6 +17,7 @@ families = sh.lineage(events).group_by("root").agg(pl.len(), pl.max("generation"
 size, depth = families.sort("len", "root").select("len", "generation").row(-1)
 radius = model.spectral_radius()
 
+pl.Config.set_ascii_tables()  # on Windows, output to a file or a pipe is not in UTF-8
 print(events.tail(5))
 print(f"{graph.n_nodes:,} neurons, {graph.n_edges:,} synapses, spectral radius {radius:.2f}")
 print(f"{len(events):,} spikes in {seconds:.2f} s ({1e9 * seconds / len(events):.0f} ns each)")

@@ -51,7 +51,7 @@ def run(target, seeds, *, refusals=(ValueError,), words=(), longest=2048, **setu
     for number, seed in enumerate(seeds):
         (corpus / f"seed-{number}").write_bytes(seed.encode() if isinstance(seed, str) else seed)
     escaped = ("".join(f"\\x{byte:02x}" for byte in word.encode()) for word in words)
-    (found / "words").write_text("".join(f'"{word}"\n' for word in escaped))
+    (found / "words").write_text("".join(f'"{word}"\n' for word in escaped), "utf-8")
     options = ["-timeout=20", "-len_control=0", "-rss_limit_mb=2048", f"-max_len={longest}"]
     options += [f"-artifact_prefix={found}/", *[f"-dict={found / 'words'}"] * bool(words)]
     if all(word.startswith("-") for word in sys.argv[1:]):

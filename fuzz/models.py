@@ -59,6 +59,6 @@ def target(data):
         repr(sh.read_model(as_file(data)))
 
 
-examples = [re.sub(r"#.*\n", "", file.read_text()) for file in ROOT.glob("examples/*.toml")]
+examples = [re.sub(r"#.*\n", "", file.read_text("utf-8")) for file in ROOT.glob("examples/*.toml")]
 small = [re.sub(r"\b(\d+)_000_000\b", r"\1_000", text) for text in examples]
 run(target, [*small, ALL_KEYS, JUMPS, POISSON], custom_mutator=mutate)

@@ -1,6 +1,7 @@
 """The code in the README, the manual and the examples runs."""
 
 import doctest
+import os
 import re
 import subprocess
 import sys
@@ -19,8 +20,13 @@ def code_of(page):
 
 
 def run(directory, *arguments):
+    """With the encoding that a pipe has on Windows in the West, which lacks the lines of tables."""
     result = subprocess.run(
-        [sys.executable, *arguments], cwd=directory, capture_output=True, text=True
+        [sys.executable, *arguments],
+        cwd=directory,
+        capture_output=True,
+        encoding="cp1252",
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
     )
     assert result.returncode == 0, result.stderr
     return result.stdout
@@ -53,7 +59,7 @@ def test_the_models_in_toml_run(tmp_path):
     page = (ROOT / "docs" / "command-line.md").read_text("utf-8")
     kinds = []
     for text in re.findall(r"```toml\n(.*?)```", page, re.DOTALL):
-        (tmp_path / "model.toml").write_text(text)
+        (tmp_path / "model.toml").write_text(text, "utf-8")
         model = sh.read_model(tmp_path / "model.toml")
         assert len(sh.simulate(model, 0.2, seed=1)) > 0
         kinds.append(type(model))

@@ -31,6 +31,11 @@ jobs:
           python -m pip install dist/*.whl
           python examples/million.py
           sparsehawk simulate examples/cortex.toml --end 0.1 --seed 1 --output spikes.parquet
+      - name: Check that a seed gives the same wiring here
+        shell: bash
+        run: |
+          python -m pip install --only-binary :all: pytest hypothesis networkx pandas
+          python -m pytest tests/network/test_graphs.py tests/models/circuit/test_circuit_frozen.py tests/test_portability.py
       - uses: actions/upload-artifact@v4
         with:
           name: wheel-${{ matrix.runner }}

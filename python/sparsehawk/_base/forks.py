@@ -27,7 +27,7 @@ def _before() -> None:
     global _pool_has_started
     for name in () if _pool_has_started else Path("/proc/self/task").glob("*/comm"):
         with contextlib.suppress(OSError):  # the thread has ended
-            _pool_has_started |= bool(_POOL_THREAD.match(name.read_text(errors="replace")))
+            _pool_has_started |= bool(_POOL_THREAD.match(name.read_text("utf-8", "replace")))
 
 
 def _in_child() -> None:

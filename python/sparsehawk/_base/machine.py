@@ -57,7 +57,7 @@ def _unescaped(path: str) -> str:
 
 def _lines(path: Path) -> list[str]:
     try:
-        return path.read_text(errors="surrogateescape").splitlines()
+        return path.read_text("utf-8", errors="surrogateescape").splitlines()
     except OSError:
         return []
 

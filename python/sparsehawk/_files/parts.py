@@ -44,10 +44,10 @@ def read_note(path: Path) -> dict[str, Any]:
     return _read_note(*_version(path))
 
 
-def _version(path: Path) -> tuple[Path, int, int, int]:
-    """A key that changes when the file does."""
+def _version(path: Path) -> tuple[Path, int, int, int, int]:
+    """A key that changes when the file does. On Windows `st_ctime` is the time of its creation."""
     status = path.stat()
-    return path.absolute(), status.st_ino, status.st_size, status.st_ctime_ns
+    return path.absolute(), status.st_ino, status.st_size, status.st_ctime_ns, status.st_mtime_ns
 
 
 @functools.lru_cache(maxsize=1 << 16)
