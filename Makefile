@@ -1,9 +1,14 @@
 # Every target sets up what it needs in .venv. Python 3.11+ and Rust must be on the PATH.
 PYTHON ?= python3
 BIN := .venv/bin
-MATURIN := env -u CONDA_PREFIX VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin
+ACTIVE := env -u CONDA_PREFIX VIRTUAL_ENV="$(abspath .venv)" PATH="$(abspath $(BIN)):$$PATH"
+MATURIN := $(ACTIVE) maturin
 PIP := $(BIN)/python -m pip install --no-compile
 RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs')
+
+# With zig as the linker, a wheel needs only glibc 2.17, whichever one this machine has.
+GLIBC := $(shell getconf GNU_LIBC_VERSION 2>/dev/null)
+WHEEL := --profile wheel --locked --interpreter $(BIN)/python3 $(if $(GLIBC),--zig --compatibility manylinux2014)
 
 # Packages are installed uncompiled, so without bytecode every subprocess would compile SciPy anew.
 unexport PYTHONDONTWRITEBYTECODE
@@ -11,12 +16,12 @@ unexport PYTHONDONTWRITEBYTECODE
 # $(call quietly,COMMAND) keeps the output of a step of the set-up in a log, shown only if it fails.
 quietly = $(1) >$@.log 2>&1 || { cat $@.log; exit 1; }
 
-# $(call compile,PROFILE) installs the package. Unless it is given a group, maturin adds all of `dev`.
+# $(call compile,COMMAND) runs one that compiles and installs the package.
 compile = command -v cargo >/dev/null || { echo "Rust 1.89 or later is needed: see https://rustup.rs"; exit 1; }; \
 	echo "Compiling the Rust core, which takes a few minutes the first time..."; \
-	$(call quietly,$(MATURIN) develop --profile $(1) --locked --group demo)
+	$(call quietly,$(1))
 
-.PHONY: demo help test test-rust test-python lint lint-rust lint-python format docs wheel installs validate fuzz aigner bench scaling clean
+.PHONY: demo help test test-rust test-python lint lint-rust lint-python format docs wheel installs lowest arm validate fuzz aigner bench scaling clean
 
 demo: .venv/extension  ## simulate a million neurons and draw them; installs only what that needs
 	@echo "Simulating a million neurons..."
@@ -58,7 +63,8 @@ docs: .venv/tools  ## build the manual in site/, and rustdoc
 
 wheel: .venv/tools  ## build the wheel and the sdist in dist/
 	rm -rf dist
-	$(MATURIN) build --profile wheel --locked --quiet --out dist
+	$(MATURIN) build $(WHEEL) --quiet --out dist
+	$(if $(GLIBC),$(BIN)/python .ci/check_wheel.py dist/*.whl)
 	$(MATURIN) sdist --out dist
 
 installs: wheel  ## try the wheel, the sdist and a git URL in new environments
@@ -66,12 +72,19 @@ installs: wheel  ## try the wheel, the sdist and a git URL in new environments
 	.ci/try-install dist/*.tar.gz
 	.ci/try-install "git+file://$(CURDIR)"
 
+lowest: wheel  ## run the Python tests at the lowest versions of the dependencies and extras
+	.ci/try-lowest dist/*.whl $(OPTIONS)
+
+arm: .venv/tools  ## build for aarch64 and test the wirings there; needs micromamba and qemu-user
+	.ci/try-arm $(OPTIONS)
+
 validate: .venv/built  ## run the statistical validation at full size (hours)
 	$(BIN)/pytest tests/models/jumps/test_dsmts.py tests/models/jumps/test_synapse.py tests/models/hawkes/test_mascart.py \
-		tests/models/circuit/test_circuit_published.py --full-size -s -o faulthandler_timeout=0 $(OPTIONS)
+		tests/models/circuit/test_circuit_published.py tests/inference tests/pynn/test_pynn_against_nest.py \
+		tests/run/test_mpi.py --full-size -s -o faulthandler_timeout=0 $(OPTIONS)
 
 fuzz: .venv/built .venv/fuzz  ## fuzz each parser for FUZZ_SECONDS (120); ONLY="tables dates" picks some
-	for target in $(or $(ONLY),tables graphs dates expressions models saved); do \
+	for target in $(or $(ONLY),tables graphs dates expressions models saved recordings); do \
 		$(BIN)/python fuzz/$$target.py -max_total_time=$(or $(FUZZ_SECONDS),120) || exit 1; \
 	done
 
@@ -103,9 +116,10 @@ clean:  ## remove .venv and all that was built
 
 # The demo takes Cargo's release profile, which compiles on all cores. Everything else takes that
 # of the wheels, which mostly uses one. Either build replaces the other.
+# Unless it is given a group, `maturin develop` adds all of `dev`.
 .venv/extension: .venv/base $(RUST)
 	@rm -f .venv/built
-	@$(call compile,release)
+	@$(call compile,$(MATURIN) develop --profile release --locked --group demo)
 	@touch $@
 
 .venv/tools: .venv/base
@@ -123,6 +137,7 @@ clean:  ## remove .venv and all that was built
 	@$(call quietly,$(PIP) --group peers)
 	@touch $@
 
+# The tests run on the very build that `make wheel` packs. `maturin develop` cannot link with zig.
 .venv/built: .venv/tools $(RUST)
-	@$(call compile,wheel)
+	@$(call compile,$(ACTIVE) MATURIN_PEP517_ARGS="$(WHEEL)" $(PIP) --no-build-isolation --editable .)
 	@touch $@ .venv/extension

@@ -84,7 +84,7 @@ def test_a_catalogue_that_misses_early_aftershocks():
     )
     events = pl.concat([main, sh.simulate(true, 30, history=main, seed=1).select("time", "mark")])
     completeness = true.completeness(events)
-    seen = events.filter(events["mark"] >= completeness(events["time"]))
+    seen = events.filter(events["mark"].to_numpy() >= completeness(events["time"]))
     assert len(seen) < 0.5 * len(events)
     options = {"start": 1e-6, "fixed": ["alpha"]}
     fit = sh.fit(true, seen, 30, completeness=completeness, free=["b"], **options)

@@ -32,7 +32,7 @@ def listed(projection):
 
 def test_parameters_of_populations_views_and_cells():
     cells = neurons(6, tau_m=lambda i: 10.0 + i, cm=Random("uniform", (1, 2), sim.NumpyRNG(1)))
-    assert_array_equal(cells.get("cm"), np.random.RandomState(1).uniform(1, 2, 6))
+    assert_array_equal(cells.get("cm"), np.random.RandomState(1).uniform(1, 2, 6))  # noqa: TID251
     cells[1::2][1:].set(tau_m=[1.0, 2.0], v_rest=-60.0)
     cells[0].v_rest = -70.0
     assert cells.get("tau_m").tolist() == [10, 11, 12, 1, 14, 2]

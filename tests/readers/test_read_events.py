@@ -277,7 +277,9 @@ def test_a_comcat_export(data):
     path = data / "earthquakes" / "ridgecrest_usgs_exact.csv"
     raw = pl.read_csv(path, try_parse_dates=True).sort("time")
     days = (pl.col("time") - pl.min("time")).dt.total_microseconds() / 86_400e6
-    assert_frame_equal(sh.read_events(path), raw.select(days, mark="mag"), rel_tol=1e-14)
+    events, expected = sh.read_events(path), raw.select(days, mark="mag")
+    assert events.schema == expected.schema
+    np.testing.assert_allclose(events.to_numpy(), expected.to_numpy(), rtol=1e-14, atol=1e-8)
 
 
 @pytest.mark.parametrize(("name", "count"), [("mPK_ctl", 8), ("e070528spont", 4)])
