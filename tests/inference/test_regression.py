@@ -181,6 +181,22 @@ def test_filters_are_recovered_within_their_bands(spikes):
     assert area == pytest.approx(gain.sum(), abs=0.01)
 
 
+def test_connections_are_tested_pair_by_pair(spikes):
+    model = sh.Hawkes(complete(3), raised_cosines(3, 0.1), link="exp", refractory=0.002)
+    fit = sh.fit(model._replace(covariates=network().covariates), spikes, 200)
+    found = fit.connections()
+    assert (found["p_value"] < 1e-4).to_list() == [1, 1, 0, 0, 1, 1, 1, 0, 1]
+    rows = [fit.parameters["name"].index_of(f"weight_{k}[1->0]") for k in range(3)]
+    weights, matrix = (
+        fit.parameters["estimate"].to_numpy()[rows],
+        fit.covariance[np.ix_(rows, rows)],
+    )
+    areas = np.array([1, 2, 2]) / 60
+    p_value = stats.chi2.sf(weights @ np.linalg.solve(matrix, weights), 3)
+    expected = (1, 0, areas @ weights, np.sqrt(areas @ matrix @ areas), p_value)
+    assert found.row(3) == pytest.approx(expected)
+
+
 def test_a_large_network_takes_its_errors_from_its_events(spikes, monkeypatch):
     exact = sh.fit(network(), spikes, 200).parameters
     monkeypatch.setattr(curvature, "_DEAR", 0)
@@ -209,6 +225,15 @@ def test_penalised_fits_equal_a_plain_search(kernel, penalty, ridge):
     found = fit.parameters["estimate"].to_numpy()[free]
     assert loss(found) < optimize.minimize(loss, found, method="Powell", tol=1e-3).fun + 1e-4
     assert fit.log_likelihood == pytest.approx(sh.log_likelihood(fit.model, events, 20))
+
+
+def test_a_weight_that_no_event_meets_stands_for_minus_infinity():
+    events = sh.simulate(sh.Hawkes(baseline=5, refractory=0.1), 200, seed=1)
+    model = sh.Hawkes(kernel=steps([0, 0.1]), link="exp")
+    fit = sh.fit(model.with_covariates({"later": sh.Rate([300], [1])}), events, 200)
+    assert fit.parameters.rows()[1:] == [("weight", -50, np.inf), ("later", 0, np.inf)]
+    alive = 200 - 0.1 * len(events) + max(events["time"].max() - 199.9, 0)
+    assert np.exp(fit.model.baseline) == pytest.approx(len(events) / alive)
 
 
 def test_held_out_likelihood_is_that_of_fits_to_the_rest():

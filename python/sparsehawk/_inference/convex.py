@@ -90,7 +90,8 @@ def solve(objective: Objective, limit: int, start: Floats | None = None) -> Sear
         return None
     if curvature.size(owners) > memory.limit() / 2:
         return None
-    values = objective.values(objective.coordinates(objective.guess() if start is None else start))
+    start = objective.guess() if start is None else start
+    values = objective.values(objective.coordinates(start))
     descents = {}
     for node in np.unique(owners).tolist():
         own = free[owners == node]

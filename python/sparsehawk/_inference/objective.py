@@ -18,6 +18,9 @@ from sparsehawk._network import kernels
 LINEAR = ("baseline", "weight", "covariate")
 """The parameters that the input of a node is linear in."""
 
+_SILENCE = -50.0
+"""An input that stands for minus infinity under the exponential link."""
+
 
 class Point(NamedTuple):
     """The objective at `x`, with the ridge but without the lasso."""
@@ -42,6 +45,8 @@ class Objective(Coordinates):
         The value of each one that the events settle without a search, and NaN for the rest.
     redundant
         Those of them that would only repeat what others can do.
+    endless
+        Those of them whose best value is minus infinity, as no event falls where they act.
     cost, ridge
         The penalties on the absolute value of each, and on half its square.
     regression
@@ -81,9 +86,10 @@ class Objective(Coordinates):
             for index, wires in enumerate(layout.wires)
             if "shape" in wires.kernel and fixed[wires.kernel["shape"].place].all()
         ]
-        self.regression = None
+        self.regression, self.endless = None, np.zeros(len(fixed), bool)
         if (fixed | layout.where(*LINEAR)).all() and regression.suits(layout.model, sample):
             self.regression = regression.Regression(layout, sample, self._observed)
+            self._settle_endless(self.regression)
         self.gauge = max(float(self.scales.counts.sum()), 1.0)
         by_node = layout.baseline is not None and layout.baseline.is_array
         self.floor = 0.1 / sample.duration / (1 if by_node else layout.model.n_nodes)
@@ -91,6 +97,14 @@ class Objective(Coordinates):
         limits = np.array(self.scales.limits())
         limits[:, self.logarithmic] = np.log(limits[:, self.logarithmic])
         self.lower, self.upper = limits
+
+    def _settle_endless(self, found: regression.Regression) -> None:
+        entries = np.flatnonzero(self.free & (self.cost == 0) & (self.ridge == 0))
+        if len(entries) and found.owners(entries) is not None:
+            heights = found.unmet(entries)
+            entries, heights = entries[heights != 0], heights[heights != 0]
+            self.settled[entries] = _SILENCE / heights
+            self.endless[entries], self.free[entries] = True, False
 
     def on(self, sample: Sample) -> Objective:
         """The same objective for other events, or a part of these."""

@@ -92,13 +92,16 @@ class Regression:
             [_core.Rate.constant(1.0), *(rate._core for rate in rates)],
             model.refractory,
         )
-        constant = n * len(model.couplings)
+        constant = self._constant = n * len(model.couplings)
         width = self._width = constant + 1 + len(rates)
         self.work = (
             len(sample.events.time) * _corners(model) + sum(len(r.times) for r in rates)
         ) * (1 + n / 8)
         peaks = [kernel._core.peak for _, kernel, _ in model.couplings]
         self._peaks = np.r_[np.repeat(peaks, n), 1, [abs(rate.values).max() for rate in rates]]
+
+        least = [min(getattr(kernel, "values", [0])) for _, kernel, _ in model.couplings]
+        self._is_positive = np.r_[np.repeat(least, n), 1, [r.values.min() for r in rates]] >= 0
 
         offset = np.zeros((n, width))
         for column, (_, nodes) in enumerate(held, constant + 1):
@@ -140,6 +143,24 @@ class Regression:
         if (starts[entries + 1] - starts[entries] != 1).any():
             return None
         return np.asarray(self._matrix.indices[starts[entries]] // self._width)
+
+    def unmet(self, entries: Integers) -> Floats:
+        """For each parameter that is one coefficient, the most that it adds to an input at a value
+        of 1, if its feature is positive somewhere in the windows but at no event; and else 0."""
+        silent = np.zeros((self._n, self._width))
+        silent[:, self._constant] = -1000
+        at_events, residuals = (
+            self._observed.log_linear(self._features, each.ravel(), False)[2]
+            for each in (silent, 0 * silent)
+        )
+        places, factors = (
+            a[self._matrix.indptr[entries]] for a in (self._matrix.indices, self._matrix.data)
+        )
+        columns = places % self._width
+        peaks, exposures = self._peaks[columns], (at_events - residuals)[places]
+        is_unmet = abs(at_events[places]) < 1e-7 * peaks
+        is_unmet &= self._is_positive[columns] & (exposures > 1e-9 * peaks * self._sample.duration)
+        return np.asarray(is_unmet * peaks * factors)
 
     @functools.cached_property
     def _rows(self) -> list[Integers]:

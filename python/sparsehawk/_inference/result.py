@@ -12,7 +12,7 @@ import polars as pl
 
 from sparsehawk._base import caller, checks, memory
 from sparsehawk._base.checks import Floats, Seed
-from sparsehawk._inference import draws, filters, magnitudes
+from sparsehawk._inference import connections, draws, filters, magnitudes
 from sparsehawk._inference.coordinates import Coordinates
 from sparsehawk._inference.magnitudes import BValue
 from sparsehawk._inference.parameters import Layout
@@ -146,6 +146,19 @@ class Fit:
         values = coordinates.values(*self._recall("x"))
         curves = filters.Curves(coordinates.layout, values, self._spread_of_values(coordinates))
         return curves.table(sources, targets, checks.integer("points", points, least=2))
+
+    def connections(self) -> pl.DataFrame:
+        """A row for each pair of nodes that has weights of its own, over all couplings.
+
+        Returns
+        -------
+        A frame of `source`, `target`, `effect` (the area under their filter), its `std_error`, and
+        the `p_value` of Wald's test that all the weights are 0. Weights with no finite error are
+        left out of the test. It holds its level only with no lasso, and under a link.
+        """
+        coordinates = self._coordinates()
+        values = coordinates.values(*self._recall("x"))
+        return connections.table(coordinates.layout, values, self._spread_of_values(coordinates))
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else f"NOT converged: {self.message}"

@@ -95,6 +95,10 @@ def solve(objective: Objective, limit: int, near: Floats | None = None) -> Estim
     spread = Spread.none(len(x))
     if search.inverse is not None:
         spread = search.inverse.spread(search.interior())
+    endless = objective.endless
+    spread = spread._replace(
+        known=spread.known | endless, undetermined=spread.undetermined | endless
+    )
     value = objective.shrinkage(x) - point.value + sample.log_detection
     x, spread = _with_plain_shapes(objective, x, spread)
     return Estimate(objective, x, value, spread, _trouble(search), search.iterations)
