@@ -206,7 +206,9 @@ class Observed:
     def log_linear(
         self, features: _Features, coefficients: _Floats, rescaling: bool
     ) -> list[_Floats]: ...
-    def features(self, features: _Features, rows: Sequence[int]) -> _Floats: ...
+    def features(
+        self, features: _Features, trials: Sequence[int], times: Sequence[float]
+    ) -> _Floats: ...
 
 @final
 class JumpProcess:

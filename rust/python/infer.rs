@@ -226,8 +226,11 @@ impl PyObserved {
         &self,
         py: Python<'py>,
         features: Features,
-        rows: Vec<usize>,
+        trials: Vec<usize>,
+        times: Vec<f64>,
     ) -> PyResult<Array<'py, f64>> {
-        Ok(self.regress(py, features, |design| design.features(&rows, &poll))?.into_pyarray(py))
+        Ok(self
+            .regress(py, features, |design| design.features(&trials, &times, &poll))?
+            .into_pyarray(py))
     }
 }

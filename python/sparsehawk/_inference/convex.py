@@ -97,7 +97,9 @@ def solve(objective: Objective, limit: int, start: Floats | None = None) -> Sear
         own = free[owners == node]
         penalties = objective.cost[own], objective.ridge[own]
         tolerance = _CLOSE / objective.layout.model.n_nodes
-        descents[node] = _Descent(own, regression.information(node, own), *penalties, tolerance)
+        descents[node] = _Descent(
+            own, objective.information.guess(node, own), *penalties, tolerance
+        )
     steps = 0
     while steps < limit and not all(descent.is_done for descent in descents.values()):
         scores = regression.score(values)

@@ -21,7 +21,7 @@ _FLAT = 1e-8
 """A direction with less curvature than this is not determined by the events."""
 
 _DEAR = 2e9
-"""Past so many steps of a regression's sweeps, its events estimate the matrix instead."""
+"""Past so many steps of a regression's sweeps, the matrix is estimated from a sample of times."""
 
 
 def size(owner: Any) -> float:
@@ -61,12 +61,14 @@ class Curvature:
         self._blocks = [np.empty((*rows.shape, rows.shape[1])) for rows in self._entries]
         regression = objective.regression
         if regression and not len(self._shared) and regression.work * sizes.max(initial=0) > _DEAR:
+            coefficients = regression.coefficients(objective.values(point.x))
+            scale = self.sigma * objective.jacobian(point.x)[0]
             for rows, block in zip(self._entries, self._blocks, strict=True):
                 for entries, matrix in zip(rows, block, strict=True):
-                    matrix[:] = regression.information(int(owner[entries[0]]), entries)
-                    scale = (self.sigma * objective.jacobian(point.x)[0])[entries]
-                    matrix *= np.outer(scale, scale)
-                    matrix += np.diag(objective.ridge[entries] * scale**2)
+                    node = int(owner[entries[0]])
+                    matrix[:] = objective.information.at(node, entries, coefficients[node])
+                    matrix += np.diag(objective.ridge[entries])
+                    matrix *= np.outer(scale[entries], scale[entries])
             return
         for k in range(sizes.max(initial=0)):
             changes = column(own[firsts[sizes > k] + k])

@@ -10,6 +10,7 @@ import numpy as np
 from sparsehawk._base.checks import Floats, shown
 from sparsehawk._inference.sample import Sample
 from sparsehawk._inference.windows import Windows
+from sparsehawk._models.hawkes.magnitudes import lowered
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.marks import GutenbergRichter
 from sparsehawk._network.rate import Rate
@@ -98,7 +99,7 @@ def detected(sample: Sample, model: Hawkes, completeness: Any) -> Sample:
     if not len(windows.trial):
         return sample
     time = sample.events.time
-    seen = marks >= _least(completeness, time, law, marks) - _ROUNDING
+    seen = marks >= lowered(_least(completeness, time, law, marks))
     seen &= windows.share[windows.holding(sample.trial, time)] > 0
     return Sample(sample.events, windows, sample.scored & seen)
 

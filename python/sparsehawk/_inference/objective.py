@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from sparsehawk._base.checks import Floats
 from sparsehawk._inference import regression
 from sparsehawk._inference.coordinates import Coordinates
+from sparsehawk._inference.information import Information
 from sparsehawk._inference.parameters import Layout, Wires
 from sparsehawk._inference.sample import Sample
 from sparsehawk._inference.scales import Scales
@@ -105,6 +107,11 @@ class Objective(Coordinates):
             entries, heights = entries[heights != 0], heights[heights != 0]
             self.settled[entries] = _SILENCE / heights
             self.endless[entries], self.free[entries] = True, False
+
+    @functools.cached_property
+    def information(self) -> Information:
+        assert self.regression
+        return Information(self.regression, self.sample, self.layout.model.refractory)
 
     def on(self, sample: Sample) -> Objective:
         """The same objective for other events, or a part of these."""

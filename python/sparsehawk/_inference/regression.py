@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +19,6 @@ _STRAIGHT = (kernels.Box, kernels.Piecewise, kernels.Tabulated, kernels._BasisFu
 
 _SPARSEST = 256
 """Every event is swept past every node, which still pays if it reaches one node in so many."""
-
-_BATCH = 1 << 21
-"""The most numbers in the features of one batch of events."""
 
 
 class Scores(NamedTuple):
@@ -93,12 +89,12 @@ class Regression:
             model.refractory,
         )
         constant = self._constant = n * len(model.couplings)
-        width = self._width = constant + 1 + len(rates)
+        width = self.width = constant + 1 + len(rates)
         self.work = (
             len(sample.events.time) * _corners(model) + sum(len(r.times) for r in rates)
         ) * (1 + n / 8)
         peaks = [kernel._core.peak for _, kernel, _ in model.couplings]
-        self._peaks = np.r_[np.repeat(peaks, n), 1, [abs(rate.values).max() for rate in rates]]
+        self.peaks = np.r_[np.repeat(peaks, n), 1, [abs(rate.values).max() for rate in rates]]
 
         least = [min(getattr(kernel, "values", [0])) for _, kernel, _ in model.couplings]
         self._is_positive = np.r_[np.repeat(least, n), 1, [r.values.min() for r in rates]] >= 0
@@ -128,10 +124,9 @@ class Regression:
         factors, places, entries = (np.concatenate([[], *(p[k] for p in parts)]) for k in range(3))
         shape = n * width, len(layout.given)
         self._matrix = sparse.csc_array((factors, (places.astype(int), entries.astype(int))), shape)
-        self._known: dict[int, tuple[Integers, Floats]] = {}
 
     def score(self, values: Floats, *, rescaling: bool = False) -> Scores:
-        coefficients = self._offset + self._matrix @ values
+        coefficients = self.coefficients(values).ravel()
         nodes, windows, gradient, *rest = self._observed.log_linear(
             self._features, coefficients, rescaling
         )
@@ -142,12 +137,12 @@ class Regression:
         starts = self._matrix.indptr
         if (starts[entries + 1] - starts[entries] != 1).any():
             return None
-        return np.asarray(self._matrix.indices[starts[entries]] // self._width)
+        return np.asarray(self._matrix.indices[starts[entries]] // self.width)
 
     def unmet(self, entries: Integers) -> Floats:
         """For each parameter that is one coefficient, the most that it adds to an input at a value
         of 1, if its feature is positive somewhere in the windows but at no event; and else 0."""
-        silent = np.zeros((self._n, self._width))
+        silent = np.zeros((self._n, self.width))
         silent[:, self._constant] = -1000
         at_events, residuals = (
             self._observed.log_linear(self._features, each.ravel(), False)[2]
@@ -156,36 +151,22 @@ class Regression:
         places, factors = (
             a[self._matrix.indptr[entries]] for a in (self._matrix.indices, self._matrix.data)
         )
-        columns = places % self._width
-        peaks, exposures = self._peaks[columns], (at_events - residuals)[places]
+        columns = places % self.width
+        peaks, exposures = self.peaks[columns], (at_events - residuals)[places]
         is_unmet = abs(at_events[places]) < 1e-7 * peaks
         is_unmet &= self._is_positive[columns] & (exposures > 1e-9 * peaks * self._sample.duration)
         return np.asarray(is_unmet * peaks * factors)
 
-    @functools.cached_property
-    def _rows(self) -> list[Integers]:
-        """The scored events of each node."""
-        rows = np.flatnonzero(self._sample.scored)
-        node = self._sample.events.node[rows]
-        ends = np.cumsum(np.bincount(node, minlength=self._n))
-        return np.split(rows[np.argsort(node, kind="stable")], ends[:-1])
-
-    def information(self, node: int, entries: Integers) -> Floats:
-        """About the curvature at the maximum by some ordered parameters of one node.
-
-        The curvature is the integral of the features' outer product against the intensity, and the
-        node's events are a sample of that. A small part of one event more keeps it regular.
-        """
-        known, matrix = self._known.get(node, (entries[:0], np.empty((0, 0))))
-        if np.isin(entries, known).all():
-            places = np.searchsorted(known, entries)
-            return matrix[np.ix_(places, places)]
+    def columns(self, entries: Integers) -> tuple[Integers, Floats]:
+        """The feature of each parameter that is one coefficient, and its factor."""
         firsts = self._matrix.indptr[entries]
-        columns, factors = self._matrix.indices[firsts] % self._width, self._matrix.data[firsts]
-        matrix, rows = np.diag(0.01 * self._peaks[columns] ** 2), self._rows[node]
-        for batch in np.array_split(rows, 1 + len(rows) * self._width // _BATCH):
-            features = self._observed.features(self._features, batch.tolist())
-            features = features.reshape(-1, self._width)[:, columns]
-            matrix += features.T @ features
-        self._known[node] = entries, matrix * np.outer(factors, factors)
-        return self._known[node][1].copy()
+        return self._matrix.indices[firsts] % self.width, self._matrix.data[firsts]
+
+    def coefficients(self, values: Floats) -> Floats:
+        """A row for each node."""
+        return np.asarray(self._offset + self._matrix @ values).reshape(self._n, self.width)
+
+    def features(self, trials: Integers, times: Floats) -> Floats:
+        """A row for each time."""
+        found = self._observed.features(self._features, trials.tolist(), times.tolist())
+        return found.reshape(-1, self.width)

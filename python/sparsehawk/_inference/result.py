@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sparsehawk._base import caller, checks, memory
+from sparsehawk._base import checks, memory
 from sparsehawk._base.checks import Floats, Seed
-from sparsehawk._inference import connections, draws, filters, magnitudes
+from sparsehawk._inference import connections, draws, filters
 from sparsehawk._inference.coordinates import Coordinates
 from sparsehawk._inference.magnitudes import BValue
 from sparsehawk._inference.parameters import Layout
@@ -98,29 +98,11 @@ class Fit:
     def draw_models(self, count: int, *, seed: Seed | None = None) -> list[Hawkes]:
         """Models whose parameters are drawn from the law of the estimates.
 
-        The law is normal in the logarithms of the kernels' scales and in the mean offspring, and
-        is cut at the bounds. A parameter with no finite error keeps its estimate.
+        The law is normal in the mean offspring and the logarithms of the kernels' scales, and for
+        an Omori kernel in log(c / p) and 1 / p. It keeps to the bounds, and a parameter with no
+        finite error keeps its estimate.
         """
-        count = checks.integer("count", count, least=1)
-        generator = np.random.default_rng(None if seed is None else checks.seed(seed))
-        x, spread, limits, b = self._recall("x", "spread", "limits", "b")
-        coordinates, spread = self._coordinates(), Spread(**spread)
-        memory.require((5e3 + 100.0 * len(x)) * count, f"{count:,} models", "")
-        if (lost := np.flatnonzero(spread.undetermined & spread.known)).size:
-            caller.warn(
-                f"the events do not determine {self.parameters['name'][int(lost[0])]}"
-                f"{f' and {len(lost) - 1} more' * (len(lost) > 1)}, which no draw can vary"
-            )
-        models = []
-        for _ in range(count):
-            drawn = draws.within(x, spread, limits[0], limits[1], generator)
-            model = coordinates.layout.build(coordinates.values(drawn))
-            if b:
-                model = magnitudes.with_law(
-                    model, b=generator.lognormal(math.log(b[0]), b[1] / b[0])
-                )
-            models.append(model)
-        return models
+        return draws.models(self, count, seed)
 
     def filters(
         self, *, sources: Any = None, targets: Any = None, points: int = 200

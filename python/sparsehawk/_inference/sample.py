@@ -131,12 +131,12 @@ class Sample:
                 where = f"the windows, {shown(np.c_[self.windows[1:3]][:3].tolist())}"
             raise ValueError(f"events must have a time within {where}, got none")
 
-    def evenly_spread(self, count: int) -> Floats:
-        """Times all over the windows, which keep in step with no period."""
+    def evenly_spread(self, count: int) -> tuple[Integers, Floats]:
+        """Windows, and a time in each: all over the record, and in step with no period."""
         places = np.sort(np.arange(1, count + 1) * (math.sqrt(5) - 1) / 2 % 1)
         ends = np.cumsum(self.windows.lengths)
         rows = np.searchsorted(ends, places * ends[-1])
-        return np.asarray(self.windows.end[rows] - (ends[rows] - places * ends[-1]))
+        return rows, self.windows.end[rows] - (ends[rows] - places * ends[-1])
 
     def excerpt(self, count: int) -> Sample:
         """About `count` scored events from all over the record, or all if there are not many

@@ -54,7 +54,7 @@ class Scales:
             min(np.quantile(gaps, 0.005) / usual, 1) if len(gaps) else 0.02
         )
 
-        probes = sample.evenly_spread(2000) if model.covariates else np.empty(0)
+        probes = sample.evenly_spread(2000)[1] if model.covariates else np.empty(0)
         seen = [each.rate(probes) for each in model.covariates]
         self._sizes = [
             max(math.sqrt(np.mean(values**2)), 1e-2 * abs(each.rate.values).max()) or 1.0

@@ -216,26 +216,28 @@ impl<'a> LogLinear<'a> {
         (rescaled, totals)
     }
 
-    /// The features just before each of the events in `rows`.
-    pub fn features(&self, rows: &[usize], poll: Poll) -> Result<Vec<f64>> {
+    /// The features just before each of `times`, in the trial that is given beside it.
+    pub fn features(&self, trials: &[usize], times: &[f64], poll: Poll) -> Result<Vec<f64>> {
         let (data, width) = (self.data, self.width());
-        if let Some(row) = rows.iter().find(|&&row| row >= data.time.len()) {
-            return Err(Error::invalid("rows", "those of events", row));
+        check_length("trials", trials.len(), times.len())?;
+        if let Some(trial) = trials.iter().find(|&&trial| trial >= data.trials.len()) {
+            return Err(Error::invalid("trials", "those of the sample", trial));
         }
-        let batches = share_out(rows.iter().map(|_| 64), data.threads, poll, |batch, watch| {
+        let batches = share_out(times.iter().map(|_| 64), data.threads, poll, |batch, watch| {
             let mut all = filled(0.0, batch.len() * width, WHAT)?;
-            for (&row, features) in rows[batch].iter().zip(all.chunks_mut(width.max(1))) {
-                let (time, first) = (data.time[row], data.rows_of(data.trial_of(row)).start);
-                let lags = (first..row).rev().map(|earlier| (earlier, time - data.time[earlier]));
-                for (earlier, lag) in lags.take_while(|&(_, lag)| lag <= self.reach) {
+            for (probe, features) in batch.zip(all.chunks_mut(width.max(1))) {
+                let (time, rows) = (data.clock.elapsed(times[probe]), data.rows_of(trials[probe]));
+                let stop = rows.start + data.time[rows.clone()].partition_point(|&t| t < time);
+                let lags = (rows.start..stop).rev().map(|row| (row, time - data.time[row]));
+                for (row, lag) in lags.take_while(|&(_, lag)| lag <= self.reach) {
                     watch.tick()?;
-                    let places = features[data.node[earlier] as usize..].iter_mut();
+                    let places = features[data.node[row] as usize..].iter_mut();
                     for (sum, kernel) in places.step_by(data.n_nodes).zip(self.kernels) {
-                        *sum += kernel.density(lag - data.slack - f64::MIN_POSITIVE);
+                        *sum += kernel.density(lag - data.slack);
                     }
                 }
                 for (value, rate) in features.iter_mut().rev().zip(self.rates.iter().rev()) {
-                    *value = rate.value(data.clock.time(time))?;
+                    *value = rate.value(times[probe])?;
                 }
             }
             Ok(all)

@@ -16,12 +16,9 @@ from sparsehawk._base.events import (
     ordered,
     read_nodes,
 )
-from sparsehawk._models.hawkes.magnitudes import require_possible
+from sparsehawk._models.hawkes.magnitudes import lowered, require_possible
 from sparsehawk._models.hawkes.network import Network
 from sparsehawk._network.marks import GutenbergRichter
-
-_MAGNITUDE_ROUNDING = 1e-6
-"""A magnitude this close to the minimum counts as on it, even if it was once a 32-bit float."""
 
 
 def read(name: str, events: Any, model: Network) -> Events:
@@ -39,7 +36,7 @@ def read(name: str, events: Any, model: Network) -> Events:
         and magnitudes.minimum is not None
         and len(result.mark)
     ):
-        result = result.where(result.mark >= magnitudes.minimum - _MAGNITUDE_ROUNDING)
+        result = result.where(result.mark >= lowered(magnitudes.minimum))
     return result
 
 
@@ -54,7 +51,7 @@ def read_history(events: Any, model: Network, *, through: float = np.inf) -> His
     if model.marks and len(past.mark):
         magnitudes, _, reference = model.marks
         open_ended = isinstance(magnitudes, GutenbergRichter) and magnitudes.minimum is None
-        if open_ended and past.mark.min() < reference - _MAGNITUDE_ROUNDING:
+        if open_ended and past.mark.min() < lowered(reference):
             caller.warn(
                 f"history has magnitudes down to {past.mark.min():g}, but simulated ones start at "
                 f"the reference, {reference:g}. Give the model a min_magnitude"

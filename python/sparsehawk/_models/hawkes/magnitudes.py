@@ -1,6 +1,7 @@
 """Observed magnitudes beside a Gutenberg-Richter law: which are possible, and which are seen."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,14 @@ from sparsehawk._base.checks import Floats
 from sparsehawk._network.marks import GutenbergRichter
 from sparsehawk._network.rate import Rate
 
-UNHEARD_OF = 9.9
+UNHEARD_OF = 9.9 - 1e-6
 """No earthquake has reached this magnitude, and catalogues write it, or 99.9, for none."""
+
+
+def lowered(limit: Any) -> Any:
+    """The least mark that counts as on `limit`, even if it was once a 32-bit float."""
+    return limit - np.maximum(1e-6, abs(limit) * 2.0**-23)
+
 
 _STANDARD_ERRORS = 5.0
 """Magnitudes that do follow the law are this far from its mean in about one fit of a million."""
