@@ -23,9 +23,11 @@ _KEYWORDS = {
             "origin",
             "replicates",
             *("decimal", "encoding", "separator", "header", "labels", "nodes"),
-            *("comments", "sheet", "skip_bad_rows"),
+            *("comments", "sheet", "skip_bad_rows", "select", "intervals", "free"),
         )
     },
+    "windows": "--windows FILE",
+    "resolution": "--resolution for rounded times, or --nest-resolution for NEST's steps",
     **{name: f"--{name}-column" for name in records.COLUMNS},
 }
 
@@ -105,8 +107,8 @@ def parser() -> argparse.ArgumentParser:
     )
     _output(
         add,
-        "a .parquet or .csv file, or a DIRECTORY/ for a run of any size (default: CSV on standard "
-        "output)",
+        "a .parquet, .csv or SONATA .h5 file, or a DIRECTORY/ for a run of any size (default: CSV "
+        "on standard output)",
         "a raster",
     )
 
@@ -120,9 +122,11 @@ def parser() -> argparse.ArgumentParser:
         action="extend",
         nargs="+",
         default=[],
-        choices=("baseline", "weight"),
-        help="fit one for all nodes or edges",
+        metavar="NAME",
+        help="baseline, weight or a covariate: fit one for all nodes or edges",
     )
+    add("--free", action="append", default=[], choices=("b",), help="estimate the b-value too")
+    add("--ridge", type=float, default=0.0, help="a penalty on the squared weights (default: 0)")
     add("--penalty", type=float, default=0.0, help="on the absolute weights (default: 0)")
     add("--max-iterations", type=_count, default=2000, metavar="N", help="the most steps to take")
     add("--save", type=Path, metavar="FILE", help="where to save the fitted model")
@@ -142,6 +146,11 @@ def parser() -> argparse.ArgumentParser:
         help="the end of the forecast, as a number or a date",
     )
     add("--start", type=_number_or_text, metavar="T", help="its start (default: the last event)")
+    add(
+        "--fit",
+        action="store_true",
+        help="first fit MODEL to the events up to the start; each path then draws its parameters",
+    )
     add(
         "--paths",
         type=_count,
@@ -223,7 +232,7 @@ def _events(add: Callable[..., Any]) -> None:
         "events",
         type=Path,
         metavar="EVENTS",
-        help="delimited text, Parquet, .xlsx, .npy or QuakeML",
+        help="text, Parquet, .xlsx, .npy, QuakeML, NWB, SONATA, or a folder of Kilosort or NEST",
     )
     for name in records.COLUMNS:
         add(
@@ -234,6 +243,8 @@ def _events(add: Callable[..., Any]) -> None:
             + ', or "none"' * (name != "time")
             + "; several are joined by +" * (name != "mark"),
         )
+    add("--select", nargs="+", metavar="NAME", help="the units, groups or recorders to read")
+    add("--nest-resolution", type=float, metavar="MS", help="the step of a NEST run")
     add("--unit", help='the unit that dates become, such as "s" or "d"')
     add("--origin", type=_number_or_text, metavar="DATE", help="the date or number that is time 0")
     add("--nodes", nargs="+", metavar="LABEL", help="the labels of the model's nodes, in order")
@@ -268,4 +279,25 @@ def _scoring(add: Callable[..., Any]) -> None:
         type=_count,
         metavar="N",
         help="the number of trials, if some have no events",
+    )
+    add(
+        "--windows",
+        type=Path,
+        metavar="FILE",
+        help="a table of start, end and any replicate, or an NWB file: score only these times",
+    )
+    add(
+        "--window",
+        type=_number_or_text,
+        action="append",
+        nargs=2,
+        metavar=("START", "END"),
+        help="the same for one window, which may be repeated",
+    )
+    add("--intervals", metavar="NAME", help="the table of an NWB file that --windows reads")
+    add("--resolution", type=float, metavar="T", help="the step to which times were rounded down")
+    add(
+        "--incomplete",
+        action="store_true",
+        help="for ETAS: allow for the small events that are missed after a large one",
     )

@@ -92,7 +92,11 @@ def _simulate(model: Any, options: Any, shared: sh.Simulation | None = None) -> 
         runs = events.partition_by("replicate") if options.replicates else [events]
         ends = [each["time"][-1] for each in runs if len(each) == options.max_events]
         facts["end"] = min(ends, default=options.end)
-    output.table(events, options, **facts)
+    if output.is_sonata(options.output):
+        sh.write_sonata(events, options.output, nodes=model, overwrite=options.overwrite)
+        output.note("times are taken to be in seconds, and written in milliseconds")
+    else:
+        output.table(events, options, **facts)
     output.note(f"{len(events):,} events")
     return output.picture(
         options, lambda ax: sh.plot.raster(events, start=options.start, end=options.end, ax=ax)
@@ -141,32 +145,31 @@ def _sample(process: Any, options: Any, run: dict[str, Any], facts: dict[str, An
 def fit(options: Any) -> int:
     """Fit a model to events. The exit status is 3 if the fit has not converged."""
     record = Record.read(options, refit=True)
-    model, events, (start, end) = record.model, record.events, record.window()
-    choices = {
-        name: getattr(options, name)
-        for name in ("fixed", "shared", "penalty", "replicates", "max_iterations")
-    }
-    found = sh.fit(model, events, end, start=start, **choices)
+    events, scoring = record.events, record.scoring()
+    names = "fixed", "free", "shared", "penalty", "ridge", "max_iterations"
+    found = sh.fit(
+        record.model, events, **scoring, **{name: getattr(options, name) for name in names}
+    )
     output.note(f"sparsehawk {sh.__version__}. {repr(found).splitlines()[0]}")
     if options.save:
         record.save(found.model)
     output.show(found.parameters, options)
-    output.picture(options, lambda ax: sh.plot.qq(found.model, events, end, start=start, ax=ax))
+    output.picture(options, lambda ax: sh.plot.qq(found.model, events, **scoring, ax=ax))
     return 0 if found.converged else 3
 
 
 def check(options: Any) -> None:
     """Test how well a model fits events. A small p-value rejects it."""
     record = Record.read(options)
-    model, events, (start, end) = record.model, record.events, record.window()
-    tests = sh.goodness_of_fit(model, events, end, start=start, replicates=options.replicates)
+    model, events, scoring = record.model, record.events, record.scoring()
+    tests = sh.goodness_of_fit(model, events, **scoring)
     p_values = tests["p_value"].drop_nulls()
     output.note(
         f"sparsehawk {sh.__version__}. {(p_values < 0.05).sum()} of {len(p_values)} tests reject "
         "the model at the 5% level"
     )
     output.show(tests, options)
-    output.picture(options, lambda ax: sh.plot.qq(model, events, end, start=start, ax=ax))
+    output.picture(options, lambda ax: sh.plot.qq(model, events, **scoring, ax=ax))
 
 
 def forecast(options: Any) -> None:
@@ -174,7 +177,11 @@ def forecast(options: Any) -> None:
     record = Record.read(options)
     model, events = record.model, record.events
     start, end = (record.or_last(record.time(flag), flag) for flag in ("--start", "--end"))
-    found = sh.forecast(model, events, start, end, paths=options.paths, **_run_options(options))
+    known: Any = model
+    if options.fit:
+        known = sh.fit(model, events, start, threads=options.threads)
+        output.note(repr(known).splitlines()[0])
+    found = sh.forecast(known, events, start, end, paths=options.paths, **_run_options(options))
     output.note(f"sparsehawk {sh.__version__}, seed {found.seed}")
     report = output.note if options.output == "-" else print
     report(repr(found).strip("<>"))

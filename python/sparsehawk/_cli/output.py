@@ -27,7 +27,7 @@ def check(options: Any, *, streams: bool = False) -> None:
         else Path(options.output)
     )
     files = {
-        "--output": (table, (".parquet", ".csv")),
+        "--output": (table, (".parquet", ".csv", *[".h5"] * streams)),
         "--plot": (options.plot, (".png", ".pdf", ".svg")),
         "--potentials": (getattr(options, "potentials", None), (".parquet", ".csv")),
         "--save": (getattr(options, "save", None), ()),
@@ -53,6 +53,16 @@ def check(options: Any, *, streams: bool = False) -> None:
             raise ValueError(f"{file} exists. Pass --overwrite to replace it")
     if options.plot:
         extras.require("matplotlib", "plot", "--plot")
+    if is_sonata(options.output):
+        extras.require("h5py", "hdf5", "a SONATA file")
+        if options.replicates is not None or options.start < 0:
+            raise ValueError(
+                f"--output {table} holds one run from time 0 on, got --replicates or a --start below 0"
+            )
+
+
+def is_sonata(output: str | None) -> bool:
+    return output is not None and output.lower().endswith(".h5") and not is_directory(output)
 
 
 def is_directory(output: str | None) -> bool:

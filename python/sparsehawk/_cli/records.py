@@ -17,7 +17,7 @@ from sparsehawk._readers.events import read_with_axis
 COLUMNS = ("time", "node", "mark", "replicate")
 _READING = (
     *("unit", "origin", "day_first", "nodes", "labels", "header", "comments"),
-    *("separator", "decimal", "encoding", "sheet", "skip_bad_rows"),
+    *("separator", "decimal", "encoding", "sheet", "skip_bad_rows", "select"),
 )
 
 
@@ -32,6 +32,8 @@ class Record:
     unit: str | None
     """The model's."""
     options: Any
+    windows: pl.DataFrame | None
+    """Those of `--windows`, on the axis of the file."""
 
     @classmethod
     def read(cls, options: Any, *, refit: bool = False) -> "Record":
@@ -40,12 +42,18 @@ class Record:
         model = sh.read_model(options.model)
         require_hawkes(model, str(options.model))
         unit, origin = _saved_axis(options.model)
+        windows = _read_windows(options, options.unit)
         events, axis = read_with_axis(
             options.events,
             {name: getattr(options, f"{name}_column") for name in COLUMNS},
             "d" if refit else unit or "d",
             **{name: getattr(options, name) for name in _READING},
+            windows=windows,
+            resolution=options.nest_resolution,
         )
+        if windows is not None and axis.unit not in (None, options.unit):
+            with warnings.catch_warnings(action="ignore"):  # each has been given once
+                windows = _read_windows(options, axis.unit)
         if unit and axis.unit and axis.unit != unit:
             fitted = f"{options.model} was fitted in the unit {unit}"
             if refit:
@@ -61,7 +69,7 @@ class Record:
                 f"time 0 is the first event, {axis.origin}, but {options.model} was fitted from "
                 f"{origin}. Pass --origin to say which it is"
             )
-        return cls(model, events, axis, (axis.unit or unit) if refit else unit, options)
+        return cls(model, events, axis, (axis.unit or unit) if refit else unit, options, windows)
 
     def _in_model_unit(self, time: float) -> float:
         if not (self.unit and self.axis.unit):
@@ -70,7 +78,9 @@ class Record:
 
     def time(self, flag: str) -> float | None:
         """The value of `--start` or `--end`, which may be a date."""
-        given = getattr(self.options, flag[2:])
+        return self._time(flag, getattr(self.options, flag[2:]))
+
+    def _time(self, flag: str, given: float | str | None) -> float | None:
         if isinstance(given, str):
             if self.axis.zero is None:
                 raise ValueError(
@@ -88,7 +98,33 @@ class Record:
         output.note(f"{flag} is taken as the last event, {last:g}")
         return last
 
-    def window(self) -> tuple[float, float]:
+    def scoring(self) -> dict[str, Any]:
+        """The arguments that say what is scored."""
+        options = self.options
+        flags = [f"--{name}" for name in ("windows", "window", "start", "end")]
+        given = [flag for flag in flags if getattr(options, flag[2:]) is not None]
+        if len(given) > 1 and given[0] in flags[:2]:
+            raise ValueError(f"{given[0]} takes the place of {given[1]}, got both")
+        found: dict[str, Any] = {"replicates": options.replicates}
+        if self.windows is not None:
+            ends = pl.col("start", "end").map_elements(self._in_model_unit, pl.Float64)
+            found["windows"] = self.windows.with_columns(ends)
+        elif options.window:
+            found["windows"] = [[self._time("--window", t) for t in w] for w in options.window]
+        else:
+            found["start"], found["end"] = self._window()
+        if options.resolution is not None:
+            found["resolution"] = self._in_model_unit(options.resolution)
+        if options.incomplete:
+            if not isinstance(self.model, sh.ETAS):
+                raise ValueError(f"--incomplete needs an ETAS model, got {options.model}")
+            unit = self.unit or self.axis.unit or "d"
+            output.note(f"--incomplete takes the times to be in the unit {unit}")
+            day = float(times.converted(1.0, "d", unit))
+            found["completeness"] = self.model.completeness(self.events, day=day)
+        return found
+
+    def _window(self) -> tuple[float, float]:
         """As given, or else as `simulate` recorded it, or else from 0 to the last event."""
         path, events = self.options.events, self.events
         note = parquet.note_of(path) if self.options.origin is None else {}
@@ -110,6 +146,18 @@ class Record:
         if self.unit:
             content["time"] = {"unit": self.unit, "origin": self.axis.origin}
         archive.write(self.options.save, content, overwrite=self.options.overwrite)
+
+
+def _read_windows(options: Any, unit: str | None) -> pl.DataFrame | None:
+    if (path := getattr(options, "windows", None)) is None:
+        if getattr(options, "intervals", None):
+            raise ValueError(f"--intervals needs --windows, got only {options.intervals!r}")
+        return None
+    given = {"origin": options.origin, "day_first": options.day_first}
+    if path.resolve() == options.events.resolve():  # an NWB file holds both
+        given |= {"select": options.select, "sheet": options.sheet}
+        given |= {"node": options.node_column, "replicate": options.replicate_column}
+    return sh.read_windows(path, intervals=options.intervals, unit=unit, **given)
 
 
 def _saved_axis(path: Path) -> tuple[str | None, str | None]:
