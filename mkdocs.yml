@@ -8,16 +8,20 @@ nav:
   - Tutorials:
       - First steps: index.md
       - Neuroscience: neuroscience.md
+      - From trials to filters: spike-trains.md
       - Earthquakes: earthquakes.md
       - Gallery: gallery.md
   - How-to guides:
       - Models: models.md
       - Circuits: circuits.md
+      - PyNN: pynn.md
       - Graphs: graphs.md
       - Simulating: simulating.md
       - Choosing a method: methods.md
       - Large runs: large-runs.md
-      - Fitting and forecasting: fitting.md
+      - Clusters: clusters.md
+      - Fitting: fitting.md
+      - Forecasts: forecasts.md
       - Jump processes: jumps.md
       - Reading files: reading.md
       - Command line: command-line.md

@@ -18,20 +18,20 @@ else:
         [mainshock, sh.simulate(guess, 5, history=mainshock, seed=1)["time", "mark"]]
     )
 
-today = 4.0
-fit = sh.fit(guess, quakes, today)
+today, completeness = 4.0, guess.completeness(quakes)
+fit = sh.fit(guess, quakes, today, free=["b"], completeness=completeness)
 pl.Config.set_ascii_tables()  # on Windows, output to a file or a pipe is not in UTF-8
 print(fit)
 print(f"branching ratio within a day: {fit.model.branching_ratio(1):.2f}")
-print(sh.goodness_of_fit(fit.model, quakes, today))
+print(sh.goodness_of_fit(fit, quakes, today, completeness=completeness))
 
-forecast = sh.forecast(fit.model, quakes, today, today + 1, paths=10_000, seed=1)
+forecast = sh.forecast(fit, quakes, today, today + 1, paths=10_000, seed=1)
 print(forecast)
 print(f"probability of magnitude 5 or more: {forecast.probability_above(5):.1%}")
 print(f"observed: {quakes['time'].is_between(today, today + 1, closed='right').sum()} events")
 
 figure, panels = plt.subplot_mosaic("aa;bc", figsize=(8, 6), layout="constrained")
 sh.plot.raster(quakes, end=today + 1, ax=panels["a"]).set(xlabel="days", ylabel="magnitude")
-sh.plot.qq(fit.model, quakes, today, ax=panels["b"])
+sh.plot.qq(fit.model, quakes, today, completeness=completeness, ax=panels["b"])
 sh.plot.forecast(forecast, observed=quakes, ax=panels["c"]).set(xlabel="days")
 figure.savefig("aftershocks.png", dpi=100)

@@ -2,8 +2,6 @@
 
 import json
 import re
-import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,30 +9,11 @@ from pathlib import Path
 import polars as pl
 import pytest
 import sparsehawk as sh
-from sparsehawk._cli import main
 
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs" / "command-line.md").read_text("utf-8")
 KERNEL = 'kernel = { type = "Exponential", rate = 1 }'
 H = f"baseline = 1\n[[coupling]]\nweight = 0.5\n{KERNEL}\n"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capfd):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    Path("h.toml").write_text(H)
-
-    def run(command, status=0):
-        try:
-            found = main(shlex.split(command))
-        except SystemExit as stop:
-            found = stop.code
-        output, errors = capfd.readouterr()
-        assert found == status, errors
-        return output, errors
-
-    return run
 
 
 def test_the_commands_of_the_manual(run):

@@ -57,7 +57,7 @@ def check(options: Any, *, streams: bool = False) -> None:
         extras.require("h5py", "hdf5", "a SONATA file")
         if options.replicates is not None or options.start < 0:
             raise ValueError(
-                f"--output {table} holds one run from time 0 on, got --replicates or a --start below 0"
+                f"--output {table} holds one run from time 0 on, got --replicates or --start"
             )
 
 

@@ -151,6 +151,7 @@ class Search:
     def _newton(self, matrix: Curvature) -> bool:
         """Steps with one matrix for as long as that gains. Returns whether it has converged."""
         self.inverse, last = None, math.inf
+        exact = _CLOSE / 2 if self.objective.regression and not self.objective.is_cheap else _EXACT
         while True:
             slope = self._slope(self.point)[0]
             moving = (self.interior() | (slope != 0)) & matrix.included
@@ -158,7 +159,7 @@ class Search:
                 self.inverse = matrix.inverse(moving)
             step = self.inverse.step(slope)
             decrement = -float(step @ slope) + float(((slope * matrix.sigma)[~moving] ** 2).sum())
-            stalled = decrement < _EXACT or decrement > 0.8 * last or self.iterations >= self.limit
+            stalled = decrement < exact or decrement > 0.8 * last or self.iterations >= self.limit
             if stalled or not self._try(step, slope):
                 return decrement < _CLOSE and self.inverse.least > -1e-2
             self.iterations, last = self.iterations + 1, decrement
