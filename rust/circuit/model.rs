@@ -222,7 +222,7 @@ fn check_neuron(neuron: &Neuron, size: u64) -> Result<()> {
     }
     for k in 0..fields.iter().map(|field| field.1.held().len()).max().unwrap_or(0) {
         if softness.get(k) == 0.0 && refractory.get(k) == 0.0 && reset.get(k) >= threshold.get(k) {
-            let expected = format_args!(
+            let expected = format!(
                 "below the threshold, {}, or a neuron with no refractory time fires without end",
                 show(threshold.get(k))
             );
@@ -260,7 +260,7 @@ fn check_neurons(
     for (population, ends) in populations.iter().zip(firsts.windows(2)) {
         let members = nodes.within(ends[0]..ends[1]);
         if !members.is_empty() && !matches!(population.cell, Cell::Neuron(_)) {
-            let source = format_args!("node {}, which is a source", nodes.get(members.start));
+            let source = format!("node {}, which is a source", nodes.get(members.start));
             return Err(Error::invalid(name, "neurons", source));
         }
     }
@@ -270,7 +270,7 @@ fn check_neurons(
 fn project(connection: &Connection, populations: &[Population], key: u64) -> Result<Projection> {
     let Connection { source, target, rule, self_loops, weight, delay, .. } = connection.clone();
     let (Some(from), Some(into)) = (populations.get(source), populations.get(target)) else {
-        let expected = format_args!("populations below {}", populations.len());
+        let expected = format!("populations below {}", populations.len());
         return Err(Error::invalid("source and target", expected, source.max(target)));
     };
     if !matches!(into.cell, Cell::Neuron(_)) {

@@ -55,7 +55,7 @@ impl Stored {
         check_length("target", target.len(), source.len())?;
         for (argument, nodes) in [("source", source), ("target", target)] {
             if let Some(index) = nodes.iter().position(|&node| node as u64 >= n_nodes) {
-                let expected = format_args!("a node from 0 to {}", n_nodes - 1);
+                let expected = format!("a node from 0 to {}", n_nodes - 1);
                 return Err(Error::invalid(
                     format_args!("{argument}[{index}]"),
                     expected,

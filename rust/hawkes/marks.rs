@@ -53,7 +53,7 @@ impl Law {
     pub fn exponential(rate: f64, minimum: f64, maximum: f64) -> Result<Self> {
         Must::Finite.check("minimum", minimum)?;
         if maximum <= minimum || maximum.is_nan() {
-            let expected = format_args!("above the minimum, {}", show(minimum));
+            let expected = format!("above the minimum, {}", show(minimum));
             return Err(Error::invalid("maximum", expected, show(maximum)));
         }
         let must = if (maximum - minimum).is_finite() { Must::NonNegative } else { Must::Positive };
@@ -191,7 +191,7 @@ impl Marks {
             Gain::Mark if law.lowest() < 0.0 => {
                 let expected = "at least 0 when they multiply offspring (pass alpha for a factor \
                                 of exp(alpha * mark), or alpha=0 for none)";
-                let value = format_args!("marks down to {}", show(law.lowest()));
+                let value = format!("marks down to {}", show(law.lowest()));
                 return Err(Error::invalid("marks", expected, value));
             }
             Gain::Mark => {}

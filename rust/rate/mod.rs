@@ -111,7 +111,7 @@ impl Rate {
         if let Some(period) = period {
             let end = first + Must::Positive.check("period", period)?;
             if end <= first || (end < last && period < last - first) {
-                let expected = format_args!("at least the span of times, {}", show(last - first));
+                let expected = format!("at least the span of times, {}", show(last - first));
                 return Err(Error::invalid("period", expected, show(period)));
             }
             segments.extend((end > last).then(|| segment(last, end, last_value, values[0])));

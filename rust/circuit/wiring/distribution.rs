@@ -84,7 +84,7 @@ impl Distribution {
     pub fn exponential(rate: f64, minimum: f64, maximum: f64) -> Result<Self> {
         let length = maximum - Must::Finite.check("minimum", minimum)?;
         if length <= 0.0 || length.is_nan() {
-            let expected = format_args!("above the minimum, {}", show(minimum));
+            let expected = format!("above the minimum, {}", show(minimum));
             return Err(Error::invalid("maximum", expected, show(maximum)));
         }
         let must = if length.is_finite() { Must::NonNegative } else { Must::Positive };

@@ -161,7 +161,7 @@ fn read_history(options: &Options, model: &Hawkes, clock: Clock) -> Result<Vec<S
     let mut spikes: Vec<Spike> = Vec::with_capacity(history.len());
     for ((&id, &time), &node) in history.id.iter().zip(&history.time).zip(&history.node) {
         if Must::Finite.check("a time in history", time)? > options.start {
-            let expected = format_args!("at or before start={}", show(options.start));
+            let expected = format!("at or before start={}", show(options.start));
             return Err(Error::invalid("a time in history", expected, show(time)));
         }
         if node as u64 >= n_nodes {
