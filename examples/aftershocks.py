@@ -13,10 +13,10 @@ guess = sh.ETAS(1, 0.01, 0.01, 1.1, 1.8, reference_magnitude=3, max_magnitude=8)
 if len(sys.argv) > 1:
     quakes = sh.read_events(sys.argv[1], unit="d")
 else:
-    mainshock = pl.DataFrame({"time": [0.0], "mark": [7.5]})
-    quakes = pl.concat(
-        [mainshock, sh.simulate(guess, 5, history=mainshock, seed=1)["time", "mark"]]
-    )
+    true = sh.ETAS(2, 0.004, 0.002, 1.1, 2.0, reference_magnitude=2, max_magnitude=6)
+    mainshock = pl.DataFrame({"time": [0.0], "mark": [7.0]})
+    quakes = pl.concat([mainshock, sh.simulate(true, 5, history=mainshock, seed=1)["time", "mark"]])
+    quakes = quakes.filter(quakes["mark"] >= true.completeness(quakes)(quakes["time"]))
 
 today, completeness = 4.0, guess.completeness(quakes)
 fit = sh.fit(guess, quakes, today, free=["b"], completeness=completeness)
