@@ -18,9 +18,6 @@ settings.register_profile(
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("checks")
 
-# A job in the background starts with Ctrl-C ignored, and the tests of it would never end.
-signal.signal(signal.SIGINT, signal.default_int_handler)
-
 
 def pytest_addoption(parser):
     parser.addoption("--full-size", action="store_true", help="validate at the papers' full size")
@@ -30,6 +27,12 @@ def pytest_addoption(parser):
         default=10_000,
         help="at full size, the runs of the two longest SBML cases by inverse and CHV",
     )
+
+
+@pytest.fixture(autouse=True)
+def _ctrl_c():
+    """A job in the background starts with Ctrl-C ignored, and tick makes it end the process."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=["branching", "hazards", "local-graph", "full-scan"])
