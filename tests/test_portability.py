@@ -67,6 +67,19 @@ def test_our_own_objects_print_in_ascii():
     ] == []
 
 
+def test_a_reader_that_leaves_early_is_no_error():
+    """Windows says so by another error than POSIX does."""
+    command = ["simulate", ROOT / "examples" / "cortex.toml", "--end", "0.2", "--seed", "1"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "sparsehawk", *command],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    ) as process:
+        process.stdout.close()
+        assert b"error" not in process.stderr.read().lower()
+    assert process.returncode == 141
+
+
 COMMANDS = """
 from sparsehawk._cli import main
 for command in ["simulate model.toml --end 50 --seed 1 --output events.csv",

@@ -5,13 +5,17 @@ import sys
 from pathlib import Path
 
 import h5py
-import libsonata
 import numpy as np
 import polars as pl
 import pytest
 import sparsehawk as sh
 from hypothesis import given
 from hypothesis import strategies as st
+
+if sys.platform == "win32":
+    pytest.skip("libsonata has no wheel for Windows", allow_module_level=True)
+
+import libsonata
 
 CELL = sh.Neuron(tau=0.02, threshold=20.0, reset=10.0)
 CIRCUIT = (
