@@ -26,7 +26,7 @@ def run(directory, *arguments):
         cwd=directory,
         capture_output=True,
         encoding="cp1252",
-        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+        env=os.environ | {"PYTHONIOENCODING": "cp1252", "MPLBACKEND": "agg"},
     )
     assert result.returncode == 0, result.stderr
     return result.stdout
