@@ -11,7 +11,7 @@ import math
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -27,6 +27,11 @@ VERSION = 2
 _HEADER = "header.json"
 
 
+def reference(name: int | str) -> dict[str, str]:
+    """What stands for an array in the header."""
+    return {"$array": f"{name}.npy"}
+
+
 def _encode(content: Any) -> tuple[str, list[NDArray[Any]]]:
     """JSON in which each array is replaced by the name of its file, and those arrays."""
     arrays: list[NDArray[Any]] = []
@@ -35,7 +40,7 @@ def _encode(content: Any) -> tuple[str, list[NDArray[Any]]]:
         if not isinstance(value, np.ndarray):
             raise TypeError(f"{value!r} cannot be saved")
         arrays.append(np.ascontiguousarray(value, value.dtype.newbyteorder("<")))
-        return {"$array": f"{len(arrays) - 1}.npy"}
+        return reference(len(arrays) - 1)
 
     return json.dumps(content, default=refer, indent=1, allow_nan=False), arrays
 
@@ -56,8 +61,12 @@ def write(
     *,
     overwrite: bool,
     around: tuple[bytes, bytes] = (b"", b""),
+    streamed: Mapping[str, Callable[[IO[bytes]], None]] | None = None,
 ) -> None:
-    """`around` is the body and the footer of a Parquet file in which to enclose it."""
+    """`around` is the body and the footer of a Parquet file in which to enclose it.
+
+    `streamed` has a function to write each .npy file of which `content` has only a `reference`.
+    """
     version = content.get("model", {}).get("version", 1)
     header = {"format": "sparsehawk", "version": version, "written_by": _core.VERSION, **content}
     text, arrays = _encode(header)
@@ -68,6 +77,9 @@ def write(
             for index, array in enumerate(arrays):
                 with archive.open(f"{index}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, array, allow_pickle=False)
+            for name, fill in (streamed or {}).items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    fill(member)
         file.write(around[1])
 
 
@@ -106,16 +118,28 @@ def check_version(path: Path, header: Any, newest: int) -> None:
 
 
 @contextlib.contextmanager
-def reading(path: Path) -> Iterator[dict[str, Any]]:
-    """The content of a file. Whatever then goes wrong in using it is reported as damage."""
+def reading(
+    path: Path, defer: Callable[[zipfile.ZipFile, str], Any] | None = None
+) -> Iterator[dict[str, Any]]:
+    """The content of a file. Whatever then goes wrong in using it is reported as damage.
+
+    With `defer`, no array is read, and what that makes of its file's name takes its place.
+    """
     with _Unwrapped(path) as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                _require_room(path, archive)
+
+                def resolve(node: dict[str, Any]) -> Any:
+                    if "$array" not in node:
+                        return node
+                    return (defer or read_member)(archive, node["$array"])
+
+                size = 0 if defer else sum(member.file_size for member in archive.infolist())
+                size += 30 * archive.getinfo(_HEADER).file_size
+                memory.require(size, f"opening {path}", "")
                 text = archive.read(_HEADER)
                 check_version(path, json.loads(text), VERSION)
-                content = json.loads(text, object_hook=lambda node: _resolve(archive, node))
-            yield content
+                yield json.loads(text, object_hook=resolve)
         except (FormatError, TooLargeError):
             raise
         except _DAMAGE as error:
@@ -138,20 +162,19 @@ _DAMAGE = (
 )
 
 
-def _resolve(archive: zipfile.ZipFile, node: dict[str, Any]) -> Any:
-    if "$array" not in node:
-        return node
-    # The checksum is verified at the end of a member, and NumPy must not see a damaged header.
-    with archive.open(node["$array"]) as member:
+@contextlib.contextmanager
+def verified(archive: zipfile.ZipFile, name: str) -> Iterator[IO[bytes]]:
+    """A member, opened. Its checksum is verified at its end, and nothing must be used before."""
+    with archive.open(name) as member:
         while member.read(1 << 24):
             pass
         member.seek(0)
-        return read_array(member, archive.getinfo(node["$array"]).file_size)
+        yield member
 
 
-def _require_room(path: Path, archive: zipfile.ZipFile) -> None:
-    size = sum(member.file_size for member in archive.infolist())
-    memory.require(size + 30.0 * archive.getinfo(_HEADER).file_size, f"opening {path}", "")
+def read_member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+    with verified(archive, name) as member:
+        return read_array(member, archive.getinfo(name).file_size)
 
 
 def read_array(file: IO[bytes], size: int) -> NDArray[Any]:
