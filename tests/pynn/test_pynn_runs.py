@@ -316,3 +316,26 @@ def test_a_change_after_ctrl_c_acts_at_the_current_time(interrupt, change_before
         return potentials(cells)
 
     assert_allclose(result(True), result(False), atol=1e-9)
+
+
+def test_new_steps_that_drop_a_current_which_nest_would_hold_get_a_warning():
+    source = sim.StepCurrentSource(times=[1.0], amplitudes=[0.5])
+    sim.Population(1, sim.IF_curr_exp()).inject(source)
+    sim.run(2.0)
+    source.set_parameters(times=[2.0], amplitudes=[0.25])
+    sim.run(1.0)
+    with pytest.warns(UserWarning, match="at 3 ms it falls from 0.25 nA"):
+        source.set_parameters(times=[4.0], amplitudes=[1.0])
+    sim.run(2.0)
+    assert sim.simulator.state.t == 5.0
+    assert_array_equal(source.get_data().magnitude[5::10, 0], [0, 0.5, 0.25, 0, 1])
+
+
+def test_a_refractory_neuron_keeps_its_period_and_takes_a_new_reset():
+    cell = sim.Population(1, sim.IF_curr_exp(i_offset=1.5, tau_refrac=2.0))
+    cell.record("spikes")
+    sim.run(15.0)
+    cell.set(v_reset=-55.0, tau_refrac=4.0)
+    sim.run(10.0)
+    first = 20 * math.log(2)
+    assert_allclose(trains(cell)[0], [first, first + 2 + 20 * math.log(4 / 3)])

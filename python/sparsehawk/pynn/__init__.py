@@ -32,6 +32,7 @@ from pyNN.random import GSLRNG, NumpyRNG, RandomDistribution
 from pyNN.space import Space
 
 from sparsehawk.pynn import _models
+from sparsehawk.pynn import _simulator as simulator
 from sparsehawk.pynn._control import (
     connect,
     create,

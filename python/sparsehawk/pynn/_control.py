@@ -34,7 +34,7 @@ def setup(
     min_delay, max_delay
         Bounds outside which a delay is refused. `min_delay` is also the default delay.
     rng_seed
-        The seed of Poisson sources.
+        The seed of Poisson sources, and of a `NativeRNG` that has none.
     threads
         The most threads to use; all cores by default. It has no effect on the results.
     procedural
@@ -54,6 +54,13 @@ def setup(
         if name not in _MET_ANYWAY and (name, value) != ("spike_precision", "off_grid"):
             advice = ". Pass rng_seed" if "seed" in name else ""
             caller.warn(f"{name}={checks.shown(value)} has no effect on sparsehawk{advice}")
+    own, processes = _simulator.place_in_job()
+    if processes > 1 and own == 0:
+        caller.warn(
+            f"sparsehawk.pynn does not share a network among ranks, so each of the {processes} "
+            "processes runs the whole script as rank 0, and writes its files. Start one process, "
+            "which uses all its cores"
+        )
     state.clear(timestep, (low, high), seed, threads, procedural)
     return 0
 

@@ -8,6 +8,7 @@ from pyNN import errors
 from pyNN.parameters import LazyArray, ParameterSpace, Sequence
 from pyNN.standardmodels import StandardCurrentSource, electrodes
 
+from sparsehawk._base import caller
 from sparsehawk._base.checks import Floats, shown
 from sparsehawk.pynn._models import untranslated
 from sparsehawk.pynn._simulator import state
@@ -111,6 +112,21 @@ class DCSource(_CurrentSource, electrodes.DCSource):
 class StepCurrentSource(_CurrentSource, electrodes.StepCurrentSource):
     __doc__ = electrodes.StepCurrentSource.__doc__
     translations = untranslated(electrodes.StepCurrentSource)
+
+    def set_native_parameters(self, parameters: Any) -> None:
+        held = self._at_present() if state.t and self._is_in_use() else None
+        super().set_native_parameters(parameters)
+        if held and self._at_present() is None:
+            caller.warn(
+                f"a StepCurrentSource is 0 before its first time, so at {state.t:g} ms it falls "
+                f"from {held:g} nA, which NEST would hold. Begin its times with the present one"
+            )
+
+    def _at_present(self) -> float | None:
+        """None before the first step."""
+        times, amplitudes = self._steps()
+        past = amplitudes[times <= state.t + 1e-9 * state.dt]
+        return float(past[-1]) if len(past) else None
 
     def _steps(self, values: dict[str, Any] | None = None) -> tuple[Floats, Floats]:
         times, amplitudes = (

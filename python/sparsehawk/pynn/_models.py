@@ -55,7 +55,15 @@ class StaticSynapse(synapses.StaticSynapse):
 
 
 class NativeRNG(random.NumpyRNG):
-    """The same as `NumpyRNG`: procedural connections are drawn natively whatever the generator."""
+    """As `NumpyRNG`. With no seed of its own it follows `setup`'s `rng_seed`, as on NEST."""
+
+    def __init__(self, seed: int | None = None, parallel_safe: bool = True) -> None:
+        super().__init__(seed, parallel_safe)
+        if seed is None:
+            del self.rng
+
+    def __getattr__(self, name: str) -> Any:
+        return state.native_rng.rng if name == "rng" else super().__getattr__(name)
 
 
 CELLS = (IF_curr_exp, IF_curr_alpha, IF_curr_delta, SpikeSourcePoisson, SpikeSourceArray)

@@ -90,22 +90,22 @@ def rule_of(connector: Any, sources: int, targets: int) -> tuple[str, float] | N
 class WiringSeed:
     """A circuit has one seed for all its wiring, to which each of a script's generators adds."""
 
-    def __init__(self) -> None:
-        self._draws: dict[int | None, int] = {}
+    def __init__(self, native: Any) -> None:
+        self._native = native
+        self._draws: dict[int | type, int] = {}
+        """By the seed of a generator, or by its kind if it has none."""
         self._seed: int | None = None
 
     def takes(self, generators: list[Any]) -> bool:
         """Lets them act on the seed. False if it is in use already, and one has had no say."""
-        new = {
-            rng.seed: rng
-            for rng in generators
-            if rng is not None and rng.seed not in self._draws and rng.seed != _DEFAULT_SEED
-        }
+        keyed = {type(rng) if rng.seed is None else rng.seed: rng for rng in generators if rng}
+        new = {key: keyed[key] for key in keyed if key not in (*self._draws, _DEFAULT_SEED)}
         if new and self._seed is not None:
             return False
-        for seed, rng in new.items():
-            rng = random.NumpyRNG(seed) if isinstance(rng, random.NativeRNG) else rng
-            self._draws[seed] = int(rng.next() * 2**53)
+        for key, rng in new.items():
+            if isinstance(rng, random.NativeRNG):  # which draws nothing itself
+                rng = self._native if rng.seed is None else random.NumpyRNG(rng.seed)
+            self._draws[key] = int(rng.next() * 2**53)
         return True
 
     def value(self) -> int:

@@ -4,19 +4,33 @@
 from __future__ import annotations
 
 import math
+import sys
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from pyNN import common
+from pyNN import common, random
 
 from sparsehawk._base import checks
+from sparsehawk._run.ranks import launcher
 from sparsehawk.pynn import _translation
 from sparsehawk.pynn._engine import Engine
 from sparsehawk.pynn._moment import Moment
 from sparsehawk.pynn._rules import WiringSeed
 
 name = "sparsehawk"
+
+
+def place_in_job() -> tuple[int, int]:
+    """The rank of this process and the number of all, without starting MPI."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.Is_initialized() and not mpi.Is_finalized():
+        return mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size
+    return launcher.rank(), launcher.size()
+
+
+# Each of PyNN's generators would start MPI to ask, which fails if mpi4py finds no library.
+random.get_mpi_config = place_in_job
 
 
 class State(common.control.BaseState):
@@ -42,7 +56,8 @@ class State(common.control.BaseState):
         self.projections: list[Any] = []
         self.current_sources: list[Any] = []
         self.n_nodes = self.n_rules = 0
-        self.wiring = WiringSeed()
+        self.native_rng = random.NumpyRNG(int(np.random.SeedSequence(seed).generate_state(1)[0]))
+        self.wiring = WiringSeed(self.native_rng)
         self.segment_counter = -1
         self.reset()
 

@@ -44,7 +44,13 @@ class Kind(enum.IntEnum):
 
 def mpi() -> Any:
     """The module `mpi4py.MPI`. Importing it joins the job."""
-    return extras.require("mpi4py.MPI", "mpi", "a run under MPI")
+    try:
+        return extras.require("mpi4py.MPI", "mpi", "a run under MPI")
+    except RuntimeError as error:  # which is how mpi4py's wheels say it
+        raise ImportError(
+            "a run under MPI needs an MPI library for mpi4py. Load your cluster's, or on a "
+            f"workstation `pip install mpich`. mpi4py says: {' '.join(str(error).split())}"
+        ) from None
 
 
 class Link:
