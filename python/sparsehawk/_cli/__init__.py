@@ -1,6 +1,7 @@
 """The command line. Results go to standard output or to files, and all else to standard error."""
 
 import errno
+import functools
 import io
 import os
 import stat
@@ -27,9 +28,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(options: Any) -> int:
+    # Events and their windows may come from one file, and then draw the same warning.
+    warn_once = functools.cache(lambda message: _report("warning", message))
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+            warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
             warnings.simplefilter("always", UserWarning)
             status = options.run(options) or 0
             sys.stdout.flush()

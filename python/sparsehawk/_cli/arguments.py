@@ -27,7 +27,7 @@ _KEYWORDS = {
         )
     },
     "windows": "--windows FILE",
-    "resolution": "--resolution for rounded times, or --nest-resolution for NEST's steps",
+    "resolution": "--resolution",
     **{name: f"--{name}-column" for name in records.COLUMNS},
 }
 
@@ -37,6 +37,8 @@ def in_flags(message: str) -> str:
     named = [
         flag for name, flag in _KEYWORDS.items() if re.search(rf"\b{name}=|pass {name}\b", message)
     ]
+    if re.search(r"NEST|^resolution does not apply|an offset within", message):
+        named = [flag.replace("--resolution", "--nest-resolution") for flag in named]
     if "Simulation(model).write" in message:
         named.append("--output DIRECTORY/")
     return message + (f" (On the command line: {', '.join(named)})" if named else "")
@@ -243,11 +245,12 @@ def _events(add: Callable[..., Any]) -> None:
             + ', or "none"' * (name != "time")
             + "; several are joined by +" * (name != "mark"),
         )
-    add("--select", nargs="+", metavar="NAME", help="the units, groups or recorders to read")
+    several = {"action": "extend", "nargs": "+"}
+    add("--select", **several, metavar="NAME", help="the units, groups or recorders to read")
     add("--nest-resolution", type=float, metavar="MS", help="the step of a NEST run")
-    add("--unit", help='the unit that dates become, such as "s" or "d"')
+    add("--unit", help='the unit that dates and the times of recordings become, such as "s" or "d"')
     add("--origin", type=_number_or_text, metavar="DATE", help="the date or number that is time 0")
-    add("--nodes", nargs="+", metavar="LABEL", help="the labels of the model's nodes, in order")
+    add("--nodes", **several, metavar="LABEL", help="the labels of the model's nodes, in order")
     add("--labels", action=argparse.BooleanOptionalAction, help="whether numbered nodes are names")
     add("--header", action=argparse.BooleanOptionalAction, help="whether there is a header")
     add("--comments", action=argparse.BooleanOptionalAction, help="whether # begins a comment")

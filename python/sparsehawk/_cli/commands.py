@@ -9,12 +9,15 @@ import numpy as np
 import polars as pl
 
 import sparsehawk as sh
-from sparsehawk._base import checks, memory
+from sparsehawk._base import caller, checks, memory
 from sparsehawk._cli import nodes, output, ranks
 from sparsehawk._cli.records import Record
 from sparsehawk._files import parts
+from sparsehawk._readers import hdf5
 from sparsehawk._run.ranks.job import Job
 from sparsehawk._run.settings import choose_method
+
+_LISTED = 20
 
 
 def _run_options(options: Any) -> dict[str, Any]:
@@ -93,7 +96,10 @@ def _simulate(model: Any, options: Any, shared: sh.Simulation | None = None) -> 
         ends = [each["time"][-1] for each in runs if len(each) == options.max_events]
         facts["end"] = min(ends, default=options.end)
     if output.is_sonata(options.output):
-        sh.write_sonata(events, options.output, nodes=model, overwrite=options.overwrite)
+        if "mark" in events:
+            caller.warn(f"SONATA has no marks, so {options.output} is written without")
+        spikes = events.drop("mark", strict=False)
+        sh.write_sonata(spikes, options.output, nodes=model, overwrite=options.overwrite)
         output.note("times are taken to be in seconds, and written in milliseconds")
     else:
         output.table(events, options, **facts)
@@ -142,9 +148,36 @@ def _sample(process: Any, options: Any, run: dict[str, Any], facts: dict[str, An
     output.picture(options, lambda ax: sh.plot.trajectory(states, ax=ax))
 
 
+def _read(options: Any, *, refit: bool = False) -> Record:
+    """Also tells what a recording settles unseen: its unit, and which of its units is each node."""
+    record = Record.read(options, refit=refit)
+    model, events, path = record.model, record.events, options.events
+    if not ({"population", "group"} & set(events.columns) or hdf5.is_hdf5(path)):
+        return record
+    if options.unit is None and record.axis.unit == "ms" and (refit or record.unit != "ms"):
+        also = " and the model" * (refit or record.unit is None)
+        caller.warn(
+            f"{path} has its times in ms, so the options{also} are taken to be in ms too. Pass "
+            "--unit s for seconds, or --unit ms if that is meant"
+        )
+    if not model.labels and {"node", "label"} <= set(events.columns):
+        pairs = events.select("node", pl.col("label").cast(pl.String)).unique().sort("node")
+        if len(beyond := pairs.filter(pl.col("node") >= model.n_nodes)):
+            raise ValueError(
+                f"the units of {path} must be among the model's {model.n_nodes} nodes, got "
+                f"{beyond['label'][0]}, which would be node {beyond['node'][0]}. Pick some with "
+                "--select. To number them from 0, list all in order after --nodes, or pass "
+                "--labels if none is silent"
+            )
+        if (pairs["node"].cast(pl.String) != pairs["label"]).any():
+            listed = ", ".join(f"{node} is {label}" for node, label in pairs.head(_LISTED).rows())
+            output.note(f"of the units of {path}, node {listed}" + ", ..." * (len(pairs) > _LISTED))
+    return record
+
+
 def fit(options: Any) -> int:
     """Fit a model to events. The exit status is 3 if the fit has not converged."""
-    record = Record.read(options, refit=True)
+    record = _read(options, refit=True)
     events, scoring = record.events, record.scoring()
     names = "fixed", "free", "shared", "penalty", "ridge", "max_iterations"
     found = sh.fit(
@@ -160,7 +193,7 @@ def fit(options: Any) -> int:
 
 def check(options: Any) -> None:
     """Test how well a model fits events. A small p-value rejects it."""
-    record = Record.read(options)
+    record = _read(options)
     model, events, scoring = record.model, record.events, record.scoring()
     tests = sh.goodness_of_fit(model, events, **scoring)
     p_values = tests["p_value"].drop_nulls()
@@ -174,7 +207,7 @@ def check(options: Any) -> None:
 
 def forecast(options: Any) -> None:
     """Forecast the events that follow those observed."""
-    record = Record.read(options)
+    record = _read(options)
     model, events = record.model, record.events
     start, end = (record.or_last(record.time(flag), flag) for flag in ("--start", "--end"))
     known: Any = model

@@ -42,7 +42,7 @@ def check(options: Any, *, streams: bool = False) -> None:
         others = [
             options.model,
             *named_files(options.model),
-            getattr(options, "events", None),
+            *(getattr(options, name, None) for name in ("events", "windows")),
             *(each for name, (each, _) in files.items() if name != flag),
         ]
         if any(other and other.resolve() == file.resolve() for other in others):
