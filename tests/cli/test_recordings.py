@@ -95,3 +95,13 @@ def test_trials_of_nwb_are_scored_where_observed_with_one_warning(run):
         assert found == pytest.approx([2 / 4, 4 / 4], rel=1e-4)
         assert "node 0 is 7, 1 is 3\n" in errors
         assert errors.count("warning") == 1
+
+
+def test_a_run_is_extended_with_its_potentials_and_no_advice_to_discard_it(run):
+    command = "simulate examples/layer.toml --seed 1 -o run/ --probe 0 --potentials"
+    run(f"{command} a.parquet --end 0.002")
+    assert "give --potentials a new file" in run(f"{command} a.parquet --end 0.004", 1)[1]
+    run(f"{command} b.parquet --end 0.004")
+    first, whole = pl.read_parquet("a.parquet"), pl.read_parquet("b.parquet")
+    assert whole.head(21).equals(first)
+    assert len(whole) == 41

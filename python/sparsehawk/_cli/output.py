@@ -50,6 +50,11 @@ def check(options: Any, *, streams: bool = False) -> None:
                 f"{flag} must not be a file that the command uses otherwise, got {file}"
             )
         if file.exists() and not options.overwrite:
+            if streams and is_directory(options.output):
+                raise ValueError(
+                    f"{file} exists. To go on with the run in {options.output}, give {flag} a new "
+                    "file; --overwrite would start that run afresh"
+                )
             raise ValueError(f"{file} exists. Pass --overwrite to replace it")
     if options.plot:
         extras.require("matplotlib", "plot", "--plot")
