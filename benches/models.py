@@ -1,10 +1,13 @@
 """The models of the benchmarks."""
 
+import itertools
+
 import numpy as np
 import sparsehawk as sh
 from numpy.typing import NDArray
 
 BOX = sh.kernels.Box(0.02)
+SYNAPSE = sh.kernels.Exponential(100, delay=0.001)
 
 
 def paper(n: int = 5000) -> sh.Hawkes:
@@ -46,8 +49,22 @@ def human() -> sh.Hawkes:
     return brain(86 * 10**9, 7000, 0.15)
 
 
-def balanced(n: int) -> sh.Hawkes:
-    kernel, split = sh.kernels.Exponential(100, delay=0.001), n * 4 // 5
+def cut(model: sh.Hawkes, n: int, degree: int, weights: list[float]) -> sh.Hawkes:
+    """`model` with a coupling like its own from each of as many ranges of sources as weights."""
+    kernel, edges = model.couplings[0].kernel, np.linspace(0, n, len(weights) + 1).astype(int)
+    options = {"baseline": model.baseline, "link": model.link}
+    graphs = [
+        sh.graphs.fixed_outdegree(n, degree, seed=1, sources=range(first, stop))
+        for first, stop in itertools.pairwise(edges)
+    ]
+    model = sh.Hawkes(graphs[0], kernel, weight=weights[0], **options)
+    for graph, weight in zip(graphs[1:], weights[1:], strict=True):
+        model = model.couple(graph, kernel, weight=weight)
+    return model
+
+
+def balanced(n: int, kernel: sh.kernels.Kernel = SYNAPSE) -> sh.Hawkes:
+    split = n * 4 // 5
     excitatory = sh.graphs.fixed_outdegree(n, 1000, seed=1, sources=range(split))
     inhibitory = sh.graphs.fixed_outdegree(n, 1000, seed=1, sources=range(split, n))
     model = sh.Hawkes(excitatory, kernel, weight=0.001, baseline=10, link="relu")

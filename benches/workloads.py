@@ -186,6 +186,24 @@ def balanced() -> Iterator[Row]:
     yield faster("balanced", ours, "NEST", nest)
 
 
+def steady(build: Callable[[], sh.Hawkes], seed: int) -> Job:
+    simulation = sh.Simulation(build(), seed=seed)
+    simulation.run(0.3)
+    return lambda: len(simulation.run(1.3))
+
+
+def variants() -> Iterator[Row]:
+    plain = partial(models.balanced, 10**4)
+    alpha = partial(plain, sh.kernels.Gamma(2, 200, delay=0.001))
+    pieces = partial(models.cut, plain(), 10**4, 1000, [0.001] * 320 + [-0.004] * 80)
+    first, *rest = side_by_side(3, *(partial(steady, each) for each in (plain, alpha, pieces)))
+    for name, result in zip(("alpha kernel", "400 couplings"), rest, strict=True):
+        yield slower(f"balanced, {name}", result, "plain", first)
+    many = models.cut(models.million(), 10**6, 1000, [5e-4] * 4096)
+    ours, one = side_by_side(3, simulating(lambda: many, 10), simulating(models.million, 10))
+    yield slower("million, 4,096 couplings", ours, "one", one)
+
+
 def balanced_million() -> Iterator[Row]:
     contender = simulating(partial(models.balanced, 10**6), 1)
     small, large = side_by_side(
@@ -221,6 +239,7 @@ WORKLOADS = {
         compound,
         single,
         balanced,
+        variants,
         balanced_million,
         rat,
         human,

@@ -13,24 +13,34 @@ use crate::support::memory::prefetch;
 const MOST_EDGES: f64 = 5e7;
 
 #[derive(Debug)]
-pub(crate) struct Memo(Vec<OnceLock<Box<[u16]>>>);
+pub(crate) struct Memo {
+    /// The source of the first row.
+    first: u64,
+    rows: Vec<OnceLock<Box<[u16]>>>,
+}
 
 impl Memo {
     /// An empty memo, if `graph` is worth one and fits in what is left of the edges `spent`.
     pub fn new(graph: &Graph, spent: &mut f64) -> Option<Self> {
         let Graph::Random(random) = graph else { return None };
-        let edges = graph.n_nodes() as f64 * random.degree_bound() as f64;
+        let sources = graph.sources();
+        let edges = (sources.end - sources.start) as f64 * random.degree_bound() as f64;
         let worthwhile = graph.n_nodes() <= 1 << u16::BITS && random.degree_bound() >= 64;
         (worthwhile && *spent + edges <= MOST_EDGES).then(|| {
             *spent += edges;
-            Self((0..graph.n_nodes()).map(|_| OnceLock::new()).collect())
+            Self { first: sources.start, rows: sources.map(|_| OnceLock::new()).collect() }
         })
+    }
+
+    #[inline]
+    fn row(&self, node: u64) -> Option<&OnceLock<Box<[u16]>>> {
+        self.rows.get(node.wrapping_sub(self.first) as usize)
     }
 
     /// Starts loading about one of so many `parts` of the children of `node`, if they are remembered.
     #[inline]
     pub fn prefetch(&self, node: u64, part: usize, parts: usize) {
-        let children = self.0[node as usize].get().map_or(&[][..], |children| children);
+        let children = self.row(node).and_then(OnceLock::get).map_or(&[][..], |children| children);
         let share = children.len() / parts;
         children[share * part..].iter().take(share + 32).step_by(32).take(20).for_each(prefetch);
     }
@@ -38,7 +48,7 @@ impl Memo {
     /// Those children of `node` that are among `nodes`.
     #[inline]
     pub fn children_within(&self, graph: &Graph, node: u64, nodes: Range<usize>) -> &[u16] {
-        let (children, n_nodes) = (self.children(graph, node), self.0.len());
+        let (children, n_nodes) = (self.children(graph, node), graph.n_nodes() as usize);
         // Children are spread about evenly, so a short walk from a guess touches the fewest lines.
         let place = |bound: usize| {
             let mut place = children.len() * bound.min(n_nodes) / n_nodes;
@@ -52,7 +62,7 @@ impl Memo {
     /// The children of `node` in `graph`, in increasing order.
     #[inline]
     pub fn children(&self, graph: &Graph, node: u64) -> &[u16] {
-        self.0[node as usize].get_or_init(|| list_children(graph, node))
+        self.row(node).map_or(&[], |row| row.get_or_init(|| list_children(graph, node)))
     }
 }
 

@@ -9,6 +9,8 @@ mod random;
 mod stored;
 mod walk;
 
+use std::ops::Range;
+
 pub(crate) use memo::Memo;
 pub use random::{Population, Random};
 pub use stored::Stored;
@@ -118,6 +120,18 @@ impl Graph {
             }
             Self::Random(graph) => graph.degree_bound() as f64,
             _ => self.strength(0),
+        }
+    }
+
+    /// A range that holds every node that has children.
+    pub(crate) fn sources(&self) -> Range<u64> {
+        let mut nodes = (0..self.n_nodes()).filter(|&node| self.degree(node) > 0);
+        match self {
+            Self::Stored(_) => {
+                nodes.next().map_or(0..0, |first| first..nodes.next_back().unwrap_or(first) + 1)
+            }
+            Self::Random(graph) => graph.sources(),
+            _ => 0..self.n_nodes(),
         }
     }
 

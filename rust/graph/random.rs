@@ -245,6 +245,11 @@ impl Random {
         Some((used().next_back()?.0.end - 1, targets.max()?))
     }
 
+    pub(super) fn sources(&self) -> Range<u64> {
+        let ends = self.blocks.first().zip(self.blocks.last());
+        ends.map_or(0..0, |(first, last)| first.0.start..last.0.end)
+    }
+
     pub(super) fn is_regular(&self) -> bool {
         let [(sources, bundles)] = &*self.blocks else { return false };
         *sources == (0..self.n_nodes)

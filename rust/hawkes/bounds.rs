@@ -11,7 +11,8 @@ impl Hawkes {
 
     /// The same for an event whose gain is 1.
     pub(crate) fn unmarked_offspring_bound(&self) -> f64 {
-        self.couplings.iter().map(|coupling| coupling.most_out).sum()
+        let out = |own: &[u32]| own.iter().map(|&k| self.couplings[k as usize].most_out).sum();
+        self.by_source().stretches().map(out).fold(0.0, f64::max)
     }
 
     /// The mean factor by which marks scale offspring, which may be infinite.

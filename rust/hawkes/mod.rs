@@ -1,7 +1,7 @@
 //! Hawkes networks: the model, and the state of its nodes during a run.
 
+mod acting;
 mod bounds;
-mod drives;
 mod link;
 mod marks;
 mod methods;

@@ -1,7 +1,8 @@
 //! The description of a Hawkes network.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::acting::Acting;
 use super::{Link, Marks};
 use crate::graph::{Graph, MAX_NODES, check_node_count};
 use crate::kernel::Kernel;
@@ -79,6 +80,7 @@ pub struct Hawkes {
     pub(crate) couplings: Vec<Coupling>,
     pub(crate) drives: Vec<Drive>,
     pub(crate) marks: Option<Marks>,
+    by_source: Arc<OnceLock<Acting>>,
 }
 
 /// Inputs stay below this, so that no sum of them overflows.
@@ -111,6 +113,7 @@ impl Hawkes {
             couplings: Vec::new(),
             drives: Vec::new(),
             marks: None,
+            by_source: Arc::default(),
         })
     }
 
@@ -140,7 +143,14 @@ impl Hawkes {
         let most_out = (weight.abs() * graph.strength_bound() * kernel.mass()).max(0.0);
         let peak = (weight * lowest).max(weight * highest).max(0.0) * kernel.peak();
         self.couplings.push(Coupling { graph, kernel, weight, most_out, peak });
+        self.by_source = Arc::default();
         Ok(self)
+    }
+
+    /// The couplings that each node may act through, by their numbers.
+    #[inline]
+    pub(crate) fn by_source(&self) -> &Acting {
+        self.by_source.get_or_init(|| Acting::couplings(&self.couplings))
     }
 
     /// Adds `rate` to the input of `nodes`.

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::drives::DriveIndex;
+use super::acting::Acting;
 use super::{Coupling, Hawkes};
 use crate::graph::Memo;
 use crate::kernel::Shape;
@@ -64,7 +64,7 @@ pub(crate) struct Setup {
     pub finest_curve: Option<f64>,
     finest_kernel: f64,
     memos: OnceLock<Vec<Option<Memo>>>,
-    drive_index: OnceLock<DriveIndex>,
+    drive_index: OnceLock<Acting>,
     /// The bytes that the state of one replicate may take.
     pub memory: f64,
 }
@@ -177,7 +177,7 @@ impl Setup {
         };
         let (drives, node) = (&self.model.drives, node as u64);
         if drives.len() > FEW_DRIVES {
-            let index = self.drive_index.get_or_init(|| DriveIndex::new(drives));
+            let index = self.drive_index.get_or_init(|| Acting::drives(drives));
             index.of(node).iter().try_for_each(|&drive| add(drive as usize))?;
         } else {
             (0..drives.len()).filter(|&d| drives[d].nodes.contains(node)).try_for_each(add)?;

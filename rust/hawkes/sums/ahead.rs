@@ -4,7 +4,7 @@
 //! before any candidate is judged. Every sum takes the same additions in the same order as it does
 //! one candidate at a time, so the events are the same.
 
-use super::{EPOCH, Effect, Sums};
+use super::{Effect, Sums, couplings_of};
 use crate::support::threads::{self, for_each};
 
 /// A large graph's targets are sorted into parts of this many, whose sums fit in the cache.
@@ -54,7 +54,7 @@ impl Sums {
         let delay = self.taps.iter().map(|tap| tap.lag).reduce(f64::min)?;
         let degree = model.couplings.iter().map(|c| c.graph.strength_bound()).fold(0.0, f64::max);
         let plain = self.pulses[0].is_empty()
-            && self.memory == 0.0
+            && !self.reads_log
             && !model.response.reset
             && model.couplings.iter().all(|coupling| coupling.graph.is_unweighted())
             && !self.setup.timelines.iter().any(|timeline| timeline.is_function());
@@ -64,32 +64,31 @@ impl Sums {
 
     /// Adds a candidate to `batch`, unless that is full. The first must have been caught up with.
     pub fn gather(&mut self, batch: &mut Batch, time: f64, node: usize) -> bool {
-        if batch.synapses > MOST_SYNAPSES
-            || self.decays.iter().any(|d| d.rate * (time - d.origin) > EPOCH)
-        {
+        if batch.synapses > MOST_SYNAPSES || self.decays.iter().any(|d| d.stage.is_stale(time)) {
             return false;
         }
         for tap in &mut self.taps {
-            let (Effect::Jump { decay }, coupling) =
-                (tap.effect, &self.setup.model.couplings[tap.coupling])
-            else {
-                continue;
-            };
+            let Effect::Jump { decay } = tap.effect else { continue };
             while let Some(spike) =
                 self.log.get(tap.passed).filter(|spike| spike.time + tap.lag <= time)
             {
-                let degree = coupling.graph.degree(spike.node);
-                if degree > 0 && coupling.weight != 0.0 {
-                    let array = 2 * decay + usize::from(coupling.weight < 0.0);
-                    let amount = coupling.weight.abs() * self.decays[decay].height(spike, tap.lag);
-                    batch.deliveries.push(Delivery {
-                        coupling: tap.coupling,
-                        node: spike.node,
-                        array,
-                        amount,
-                    });
+                for index in couplings_of(&self.setup.model, &self.kinds, tap.kind, spike.node) {
+                    let coupling = &self.setup.model.couplings[index];
+                    let degree = coupling.graph.degree(spike.node);
+                    if degree > 0 && coupling.weight != 0.0 {
+                        let array = 2 * decay + usize::from(coupling.weight < 0.0);
+                        let amount =
+                            coupling.weight.abs() * self.decays[decay].stage.height(spike, tap.lag);
+                        batch.deliveries.push(Delivery {
+                            coupling: index,
+                            node: spike.node,
+                            array,
+                            amount,
+                        });
+                    }
+                    batch.synapses += degree;
                 }
-                (batch.synapses, tap.passed) = (batch.synapses + degree, tap.passed + 1);
+                tap.passed += 1;
             }
         }
         batch.readings.push(Reading { time, node, after: batch.deliveries.len() });
@@ -137,7 +136,7 @@ impl Sums {
             }
         };
 
-        let fades = Vec::from_iter(self.decays.iter().map(|decay| (decay.rate, decay.origin)));
+        let stages = Vec::from_iter(self.decays.iter().map(|decay| decay.stage));
         let mut parts = Vec::from_iter((0..count).map(|_| (Vec::new(), Vec::new())));
         for sums in self.decays.iter_mut().flat_map(|decay| &mut decay.sums) {
             parts.iter_mut().zip(sums.chunks_mut(width)).for_each(|(part, sums)| part.0.push(sums));
@@ -160,8 +159,8 @@ impl Sums {
             for (index, input) in inputs {
                 let Reading { time, node, after }: &Reading = &readings[*index];
                 deliver_up_to(arrays, *after);
-                for (&(rate, origin), sums) in fades.iter().zip(arrays.chunks(2)) {
-                    let scale = (rate * (origin - time)).exp();
+                for (stage, sums) in stages.iter().zip(arrays.chunks(2)) {
+                    let scale = stage.scale(*time);
                     *input =
                         [0, 1].map(|sign| input[sign] + sums[sign][node - part * width] * scale);
                 }
@@ -170,7 +169,10 @@ impl Sums {
         });
 
         let mut inputs = vec![[0.0; 2]; readings.len()];
-        parts.into_iter().flat_map(|part| part.1).for_each(|(index, input)| inputs[index] = input);
+        parts
+            .into_iter()
+            .flat_map(|part| part.1)
+            .for_each(|(index, input)| inputs[index] = input.map(|total| total.max(0.0)));
         if let Some(last) = readings.last() {
             self.catch_up(last.time, 0);
         }

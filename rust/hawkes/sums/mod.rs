@@ -1,9 +1,11 @@
 //! The excitation and inhibition of every node, in flat arrays that cost one addition a synapse.
 //!
 //! Nothing is kept by synapse, and nothing is rescheduled. Spikes wait in one log, and reach their
-//! targets only when an input is next asked for. Inputs through curves are read from that log.
+//! targets only when an input is next asked for. Inputs through curves that are no chain of
+//! exponentials are read from that log.
 
 mod ahead;
+mod decay;
 mod saved;
 
 pub(crate) use ahead::Batch;
@@ -11,46 +13,28 @@ pub(crate) use ahead::Batch;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::{Coupling, Setup, Spike};
+use self::decay::{Chain, Decay, Stage};
+use super::{Coupling, Hawkes, Setup, Spike};
 use crate::graph::Memo;
 use crate::kernel::Shape;
 use crate::piecewise::Step;
 use crate::support::error::{Error, Result};
 use crate::support::memory::filled;
 
-/// The origin of exponential sums moves after this many time constants, long before they overflow.
-const EPOCH: f64 = 250.0;
-
 /// Excitation and then inhibition, both positive, by node.
 type BySign<T> = [Vec<T>; 2];
 
-/// The inputs through exponential kernels of one rate, as they would be at `origin`.
-#[derive(Clone)]
-struct Decay {
-    rate: f64,
-    origin: f64,
-    sums: BySign<f64>,
-}
-
-impl Decay {
-    /// What `spike` adds at a weight of 1, `lag` after it.
-    #[inline]
-    fn height(&self, spike: &Spike, lag: f64) -> f64 {
-        spike.gain * self.rate * (self.rate * (spike.time + lag - self.origin)).exp()
-    }
-}
-
-/// A time after each spike at which a coupling changes the input of its targets.
+/// A time after each spike at which the couplings of one kind change the input of their targets.
 #[derive(Clone)]
 struct Tap {
-    coupling: usize,
+    kind: usize,
     lag: f64,
     effect: Effect,
     /// The number of spikes, from the start of the log, that have passed it.
     passed: usize,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 enum Effect {
     Jump { decay: usize },
     Step(Step),
@@ -62,7 +46,12 @@ pub(crate) struct Sums {
     log: VecDeque<Spike>,
     /// How long a spike must stay in the log to be found as a parent, or to act through a curve.
     memory: f64,
+    /// Whether it is read for those, and not only kept for a checkpoint.
+    reads_log: bool,
+    has_curves: bool,
     taps: Vec<Tap>,
+    /// The kind of each coupling. Those of one kind have the same kernel.
+    kinds: Vec<usize>,
     /// The time that the sums have been brought up to.
     now: f64,
     decays: Vec<Decay>,
@@ -75,23 +64,31 @@ pub(crate) struct Sums {
 impl Sums {
     /// Sums of nothing. Parents can be sought as far back as `memory`.
     pub fn new(setup: Arc<Setup>, mut memory: f64) -> Result<Self> {
-        let (model, mut taps, mut rates) = (&setup.model, Vec::new(), Vec::new());
-        for (coupling, Coupling { kernel, .. }) in model.couplings.iter().enumerate() {
-            let mut tap = |lag, effect| taps.push(Tap { coupling, lag, effect, passed: 0 });
-            match kernel.shape() {
-                Shape::Histogram(histogram) => {
-                    let steps = histogram
-                        .steps(kernel.delay(), 1.0)
-                        .filter(|step| step.1 != Step::default());
-                    steps.for_each(|(lag, step)| tap(lag, Effect::Step(step)));
-                }
-                Shape::Exponential { rate } => {
-                    let decay = rates.iter().take_while(|&known| known != rate).count();
-                    rates.extend((decay == rates.len()).then_some(*rate));
-                    tap(kernel.delay(), Effect::Jump { decay });
-                }
-                Shape::Curve(_) => memory = memory.max(kernel.horizon()),
+        let (model, mut reads_log) = (&setup.model, memory > 0.0);
+        let (mut taps, mut stages, mut kinds) = (Vec::new(), Vec::<Stage>::new(), Vec::new());
+        let mut known = Vec::<Vec<(f64, Effect)>>::new();
+        for Coupling { kernel, .. } in &model.couplings {
+            let mut own = Vec::new();
+            if let Some(chain) = Chain::of(kernel) {
+                let first = stages.iter().take_while(|stage| stage.chain != chain).count();
+                let numbers = (0..chain.stages()).skip(stages.len() - first);
+                stages.extend(numbers.map(|number| Stage { chain, number, origin: 0.0 }));
+                let decays = first..first + chain.stages();
+                own.extend(decays.map(|decay| (kernel.delay(), Effect::Jump { decay })));
+            } else if let Shape::Histogram(histogram) = kernel.shape() {
+                let steps = histogram.steps(kernel.delay(), 1.0);
+                let steps = steps.filter(|step| step.1 != Step::default());
+                own.extend(steps.map(|(lag, step)| (lag, Effect::Step(step))));
+            } else {
+                reads_log = true;
             }
+            memory = if kernel.curve().is_some() { memory.max(kernel.horizon()) } else { memory };
+            let kind = known.iter().take_while(|&other| *other != own).count();
+            if kind == known.len() {
+                taps.extend(own.iter().map(|&(lag, effect)| Tap { kind, lag, effect, passed: 0 }));
+                known.push(own);
+            }
+            kinds.push(kind);
         }
         let n_nodes = model.n_nodes as usize;
         let pulsed =
@@ -99,25 +96,24 @@ impl Sums {
         let watched =
             if model.response.reset || model.response.refractory > 0.0 { n_nodes } else { 0 };
         let what = format!("keeping the input of each of {n_nodes} nodes");
-        let bytes = 16.0 * n_nodes as f64 * rates.len() as f64
+        let bytes = 16.0 * n_nodes as f64 * stages.len() as f64
             + 32.0 * pulsed as f64
             + 16.0 * watched as f64;
         if bytes > setup.memory {
             return Err(Error::TooLarge { what, bytes });
         }
-        let decay = |rate| {
-            Ok(Decay {
-                rate,
-                origin: 0.0,
-                sums: [filled(0.0, n_nodes, &what)?, filled(0.0, n_nodes, &what)?],
-            })
+        let decay = |stage| {
+            Ok(Decay { stage, sums: [filled(0.0, n_nodes, &what)?, filled(0.0, n_nodes, &what)?] })
         };
         Ok(Self {
             log: VecDeque::new(),
             memory,
+            reads_log,
+            has_curves: model.couplings.iter().any(|coupling| is_curve(&coupling)),
             taps,
+            kinds,
             now: f64::NEG_INFINITY,
-            decays: rates.into_iter().map(decay).collect::<Result<_>>()?,
+            decays: stages.into_iter().map(decay).collect::<Result<_>>()?,
             pulses: [
                 filled(Step::default(), pulsed, &what)?,
                 filled(Step::default(), pulsed, &what)?,
@@ -142,13 +138,7 @@ impl Sums {
     /// Delivers what has arrived by `now`, or stops after about `budget` synapses.
     /// Returns whether it finished, and the synapses done.
     pub fn catch_up(&mut self, now: f64, budget: u64) -> (bool, u64) {
-        for decay in
-            self.decays.iter_mut().filter(|decay| decay.rate * (now - decay.origin) > EPOCH)
-        {
-            let scale = (decay.rate * (decay.origin - now)).exp();
-            decay.sums.iter_mut().flatten().for_each(|sum| *sum *= scale);
-            decay.origin = now;
-        }
+        decay::renew(&mut self.decays, now);
         let mut done = 0;
         for index in 0..self.taps.len() {
             while let Some(&spike) = self
@@ -177,29 +167,33 @@ impl Sums {
     }
 
     fn deliver(&mut self, spike: Spike, tap: usize) -> u64 {
-        let Tap { coupling, lag, effect, .. } = self.taps[tap];
-        let (memo, coupling) = (self.setup.memo(coupling), &self.setup.model.couplings[coupling]);
-        let degree = coupling.graph.degree(spike.node);
-        if let (Some(memo), Some(next)) = (memo, self.log.get(self.taps[tap].passed + 1)) {
-            memo.prefetch(next.node, 0, 1);
-        }
-        let resets = self.setup.model.response.reset.then_some(&self.last_fired[..]);
-        match effect {
-            _ if degree == 0 => {}
-            Effect::Jump { decay } => {
-                let height = self.decays[decay].height(&spike, lag);
-                let sums = &mut self.decays[decay].sums;
-                spread(coupling, memo, spike, resets, sums, move |sum, weight| {
-                    *sum += weight * height
-                });
+        let Tap { kind, lag, effect, .. } = self.taps[tap];
+        let (model, mut done) = (&self.setup.model, 0);
+        for coupling in couplings_of(model, &self.kinds, kind, spike.node) {
+            let (memo, coupling) = (self.setup.memo(coupling), &model.couplings[coupling]);
+            let degree = coupling.graph.degree(spike.node);
+            if let (Some(memo), Some(next)) = (memo, self.log.get(self.taps[tap].passed + 1)) {
+                memo.prefetch(next.node, 0, 1);
             }
-            Effect::Step(step) => {
-                spread(coupling, memo, spike, resets, &mut self.pulses, move |level, weight| {
-                    Step { height: weight * spike.gain * step.height, ..step }.apply_to(level);
-                })
+            let resets = self.setup.model.response.reset.then_some(&self.last_fired[..]);
+            match effect {
+                _ if degree == 0 => {}
+                Effect::Jump { decay } => {
+                    let height = self.decays[decay].stage.height(&spike, lag);
+                    let sums = &mut self.decays[decay].sums;
+                    spread(coupling, memo, spike, resets, sums, move |sum, weight| {
+                        *sum += weight * height
+                    });
+                }
+                Effect::Step(step) => {
+                    spread(coupling, memo, spike, resets, &mut self.pulses, move |level, weight| {
+                        Step { height: weight * spike.gain * step.height, ..step }.apply_to(level);
+                    })
+                }
             }
+            done += degree;
         }
-        degree
+        done
     }
 
     /// The excitation and the inhibition of `node`, at the time that the sums have caught up with.
@@ -208,11 +202,12 @@ impl Sums {
         let mut totals = [0, 1]
             .map(|sign| self.pulses[sign].get(node).map_or(0.0, |level| level.height.max(0.0)));
         for decay in &self.decays {
-            let scale = (decay.rate * (decay.origin - self.now)).exp();
+            let scale = decay.stage.scale(self.now);
             totals = [0, 1].map(|sign| totals[sign] + decay.sums[sign][node] * scale);
         }
-        if self.setup.finest_curve.is_some() {
-            for (_, part) in self.parts(node, |coupling| coupling.kernel.curve().is_some()) {
+        totals = totals.map(|total| total.max(0.0));
+        if self.has_curves {
+            for (_, part) in self.parts(node, is_curve) {
                 totals[usize::from(part < 0.0)] += part.abs();
             }
         }
@@ -231,7 +226,8 @@ impl Sums {
             !(model.response.reset && spike.is_forgotten(node, self.last_fired[node]))
         };
         self.log.iter().rev().filter(remembered).flat_map(move |spike| {
-            model.couplings.iter().filter(wanted).filter_map(move |coupling| {
+            let own = model.by_source().of(spike.node).iter();
+            own.map(|&k| &model.couplings[k as usize]).filter(wanted).filter_map(move |coupling| {
                 let Coupling { graph, kernel, weight, .. } = coupling;
                 let (edge, onset) =
                     (graph.edge(spike.node, node as u64)?, spike.time + kernel.delay());
@@ -278,6 +274,22 @@ impl Sums {
         }
         parent
     }
+}
+
+/// Whether its inputs are read from the log.
+fn is_curve(coupling: &&Coupling) -> bool {
+    coupling.kernel.curve().is_some() && Chain::of(&coupling.kernel).is_none()
+}
+
+/// The couplings of one `kind` that `node` may act through.
+#[inline]
+fn couplings_of(
+    model: &Hawkes,
+    kinds: &[usize],
+    kind: usize,
+    node: u64,
+) -> impl Iterator<Item = usize> {
+    model.by_source().of(node).iter().map(|&k| k as usize).filter(move |&k| kinds[k] == kind)
 }
 
 /// Calls `add` with the sum of the right sign and the absolute weight, for each child of `spike`.

@@ -1,6 +1,7 @@
 //! The state of [`Sums`] in a checkpoint.
 
-use super::{Decay, Sums};
+use super::decay::{Chain, Decay};
+use super::{Effect, Sums};
 use crate::hawkes::{LAST_FIRED, Spike};
 use crate::piecewise::Step;
 use crate::support::error::Result;
@@ -30,10 +31,11 @@ impl Sums {
                 raised.map(|(node, level)| row![node, sign, level.height, level.pulses]),
             );
         }
-        for Decay { rate, origin, sums: [excitation, inhibition] } in &self.decays {
+        let exponentials = self.decays.iter().filter(|decay| decay.stage.chain.shape == 0);
+        for Decay { stage, sums: [excitation, inhibition] } in exponentials {
             let reached =
                 (0..excitation.len()).filter(|&node| excitation[node] + inhibition[node] > 0.0);
-            writer.put(&DECAYS, [row![*rate, *origin, reached.clone().count()]]);
+            writer.put(&DECAYS, [row![stage.chain.rate, stage.origin, reached.clone().count()]]);
             writer.put(
                 &DECAY_SUMS,
                 reached.map(|node| row![node, excitation[node], inhibition[node]]),
@@ -65,13 +67,24 @@ impl Sums {
         let mut sums = reader.rows(&DECAY_SUMS)?;
         for [rate, origin, count] in reader.rows(&DECAYS)? {
             let rate = rate.float()?;
-            let decay = self.decays.iter_mut().find(|decay| decay.rate == rate);
+            let decay =
+                self.decays.iter_mut().find(|decay| decay.stage.chain == Chain { rate, shape: 0 });
             let decay = decay.ok_or_else(|| damaged(format_args!("a decay of rate {rate}")))?;
-            decay.origin = origin.float()?;
+            decay.stage.origin = origin.float()?;
             for [node, excitation, inhibition] in sums.by_ref().take(count.unsigned()? as usize) {
                 let node = node.index(n_nodes)?;
                 (decay.sums[0][node], decay.sums[1][node]) =
                     (excitation.float()?, inhibition.float()?);
+            }
+        }
+        // The log reaches back as far as gamma kernels do, and gives their sums again.
+        for tap in 0..self.taps.len() {
+            let Effect::Jump { decay } = self.taps[tap].effect else { continue };
+            if self.decays[decay].stage.chain.shape > 0 {
+                self.decays[decay].stage.origin = self.now.max(0.0);
+                for spike in 0..self.taps[tap].passed {
+                    self.deliver(self.log[spike], tap);
+                }
             }
         }
         Ok(())

@@ -18,6 +18,9 @@ _CANDIDATE = 200.0
 _SYNAPSE = 5.0
 _EDGE_TEST = 50.0
 
+_MOST_STAGES = 8
+"""Branching sums a gamma kernel of whole shape up to this one as a chain of exponentials."""
+
 _DATE = 1e8
 """A table that begins this late is in dates, and its run will not start at 0."""
 
@@ -70,6 +73,7 @@ def _costs(
     for graph, kernel, weight in model.couplings:
         degree = graph._expected_edges / n_nodes
         taps = len(kernel.edges) if isinstance(kernel, kernels.Piecewise) else 2
+        is_chain = isinstance(kernel, kernels.Gamma) and kernel.shape in range(1, _MOST_STAGES + 1)
         local += _REDRAW * degree
         thinned += _SYNAPSE * degree * taps
         thinned += (
@@ -81,7 +85,7 @@ def _costs(
         if not isinstance(kernel, kernels.Box | kernels.Piecewise | kernels.Exponential):
             # Each recent event is added up anew: those of the network, or those of the target.
             recent = rate * min(kernel._core.horizon, 1e4 / (rate * n_nodes))
-            thinned += _EDGE_TEST * n_nodes * recent * max(background / rate, 1)
+            thinned += _EDGE_TEST * n_nodes * recent * max(background / rate, 1) * (not is_chain)
             local += _EDGE_TEST * (1 + degree) * degree * recent
         if isinstance(kernel, kernels.Exponential):  # every sum is rescaled now and then
             thinned += min(n_nodes, kernel.rate / (250 * rate))

@@ -23,6 +23,14 @@ const FEW: usize = 4;
 /// Turns an event's key into that of the stream for its delay.
 const DELAY: u64 = derive(0, 0);
 
+/// The arguments of [`Breeder::breed`], but `most` counts the children that are there already.
+struct Brood<'a> {
+    parents: &'a [Unborn],
+    first: i64,
+    gain: Option<f64>,
+    most: usize,
+}
+
 impl Breeder {
     /// Appends the children of `parents`, which have the indices from `first` on, to `children`.
     ///
@@ -38,48 +46,68 @@ impl Breeder {
         children: &mut Vec<Unborn>,
     ) -> bool {
         let most = children.len() + most.min(u32::MAX as usize);
-        for (index, coupling) in
-            (0..).zip(&model.couplings).filter(|(_, coupling)| coupling.peak > 0.0)
-        {
-            let (graph, room) = (&*coupling.graph, most - children.len());
-            let weight = coupling.weight.abs() * coupling.kernel.mass();
-            let litter = match (graph.common_strength(), &model.marks) {
-                (Some(strength), None) => {
-                    let law = FamilySize::new(weight * strength);
-                    self.count(parents, index, room, |_, word| law.draw(word))
-                }
-                (_, marks) => self.count(parents, index, room, |event, word| {
-                    let gain =
-                        marks.as_ref().map_or(1.0, |_| gain.unwrap_or_else(|| event.mark(model).1));
-                    FamilySize::new(weight * gain * graph.strength(event.node)).draw(word)
-                }),
-            };
-            let Some(litter) = litter else { return false };
+        let mut through = |index: u32, parents: &[Unborn], first: i64| {
+            self.breed_through(model, index, Brood { parents, first, gain, most }, children)
+        };
+        // One event at a time costs about three times as much for each coupling that it meets.
+        if model.couplings.len() <= 3 * model.by_source().most {
+            return (0..model.couplings.len() as u32).all(|index| through(index, parents, first));
+        }
+        (first..).zip(parents.chunks(1)).all(|(first, parent)| {
+            model.by_source().of(parent[0].node).iter().all(|&index| through(index, parent, first))
+        })
+    }
+
+    #[inline]
+    fn breed_through(
+        &mut self,
+        model: &Hawkes,
+        index: u32,
+        Brood { parents, first, gain, most }: Brood,
+        children: &mut Vec<Unborn>,
+    ) -> bool {
+        let (coupling, index) = (&model.couplings[index as usize], u64::from(index));
+        if coupling.peak <= 0.0 {
+            return true;
+        }
+        let (graph, room) = (&*coupling.graph, most - children.len());
+        let weight = coupling.weight.abs() * coupling.kernel.mass();
+        let litter = match (graph.common_strength(), &model.marks) {
+            (Some(strength), None) => {
+                let law = FamilySize::new(weight * strength);
+                self.count(parents, index, room, |_, word| law.draw(word))
+            }
+            (_, marks) => self.count(parents, index, room, |event, word| {
+                let gain =
+                    marks.as_ref().map_or(1.0, |_| gain.unwrap_or_else(|| event.mark(model).1));
+                FamilySize::new(weight * gain * graph.strength(event.node)).draw(word)
+            }),
+        };
+        let Some(litter) = litter else { return false };
+        for litter in litter.chunks(AT_ONCE) {
             let (mut nodes, mut streams) = ([0; AT_ONCE], [0; AT_ONCE]);
-            for litter in litter.chunks(AT_ONCE) {
-                let start = children.len();
-                let lanes = litter.iter().zip(nodes.iter_mut().zip(&mut streams));
-                children.extend(lanes.map(|(&[parent, sibling], (node, stream))| {
-                    let event = &parents[parent as usize];
-                    let key = derive(event.key, index << 32 | u64::from(sibling + 1));
-                    (*node, *stream) = (event.node, !key);
-                    Unborn { parent: first + i64::from(parent), key, ..*event }
-                }));
-                let nodes = &mut nodes[..litter.len()];
-                graph.pick_children(nodes, &streams, coupling.weight);
-                let born = children[start..].iter_mut().zip(&*nodes);
-                coupling.kernel.sample_each(
-                    born.map(|(child, &node)| (Stream(child.key ^ DELAY), (child, node))),
-                    |(child, node), delay| {
-                        let time = child.time + delay;
-                        // A child is strictly later than its parent, so sorting puts parents first.
-                        child.time = if time > child.time { time } else { just_after(child.time) };
-                        child.node = node;
-                    },
-                );
-                if nodes.contains(&NO_CHILD) {
-                    children.extract_if(start.., |child| child.node == NO_CHILD).for_each(drop);
-                }
+            let start = children.len();
+            let lanes = litter.iter().zip(nodes.iter_mut().zip(&mut streams));
+            children.extend(lanes.map(|(&[parent, sibling], (node, stream))| {
+                let event = &parents[parent as usize];
+                let key = derive(event.key, index << 32 | u64::from(sibling + 1));
+                (*node, *stream) = (event.node, !key);
+                Unborn { parent: first + i64::from(parent), key, ..*event }
+            }));
+            let nodes = &mut nodes[..litter.len()];
+            graph.pick_children(nodes, &streams, coupling.weight);
+            let born = children[start..].iter_mut().zip(&*nodes);
+            coupling.kernel.sample_each(
+                born.map(|(child, &node)| (Stream(child.key ^ DELAY), (child, node))),
+                |(child, node), delay| {
+                    let time = child.time + delay;
+                    // A child is strictly later than its parent, so sorting puts parents first.
+                    child.time = if time > child.time { time } else { just_after(child.time) };
+                    child.node = node;
+                },
+            );
+            if nodes.contains(&NO_CHILD) {
+                children.extract_if(start.., |child| child.node == NO_CHILD).for_each(drop);
             }
         }
         true

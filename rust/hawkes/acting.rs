@@ -1,43 +1,58 @@
-//! Which drives act on a node, for a model that has many.
+//! Which drives act on a node, and which couplings it acts through, for a model that has many.
 
 use std::ops::Range;
 
-use super::Drive;
+use super::{Coupling, Drive};
 use crate::support::nodes::Nodes;
 
-/// The nodes, cut into stretches within which the same drives act.
+/// The nodes, cut into stretches within which the same drives or couplings act.
 #[derive(Debug)]
-pub(super) struct DriveIndex {
+pub(crate) struct Acting {
     /// The first node of each stretch, from 0 on.
     starts: Vec<u64>,
-    /// The drives of each stretch, in the model's order.
-    drives: Vec<Vec<u32>>,
+    /// Those of each stretch, in the model's order.
+    members: Vec<Vec<u32>>,
+    /// The most in any stretch.
+    pub most: usize,
 }
 
-impl DriveIndex {
-    pub fn new(all: &[Drive]) -> Self {
-        let ends = all.iter().flat_map(|drive| runs(&drive.nodes)).flat_map(|r| [r.start, r.end]);
+impl Acting {
+    /// From the number of each member, in order, with each of its disjoint ranges.
+    fn new(ranges: impl Iterator<Item = (u32, Range<u64>)> + Clone) -> Self {
+        let ends = ranges.clone().flat_map(|(_, range)| [range.start, range.end]);
         let mut starts = Vec::from_iter(ends.chain([0]));
         starts.sort_unstable();
         starts.dedup();
-        let mut drives = vec![Vec::new(); starts.len()];
+        let mut members = vec![Vec::new(); starts.len()];
         let stretch = |node: u64| starts.partition_point(|&start| start < node);
-        for (index, drive) in (0..).zip(all) {
-            for run in runs(&drive.nodes) {
-                drives[stretch(run.start)..stretch(run.end)].iter_mut().for_each(|d| d.push(index));
-            }
+        for (index, Range { start, end }) in ranges {
+            members[stretch(start)..stretch(end)].iter_mut().for_each(|own| own.push(index));
         }
-        Self { starts, drives }
+        Self { most: members.iter().map(Vec::len).max().unwrap_or(0), starts, members }
+    }
+
+    pub fn drives(all: &[Drive]) -> Self {
+        Self::new((0..).zip(all).flat_map(|(k, drive)| runs(&drive.nodes).map(move |run| (k, run))))
+    }
+
+    pub fn couplings(all: &[Coupling]) -> Self {
+        let sources = Vec::from_iter(all.iter().map(|coupling| coupling.graph.sources()));
+        Self::new((0..).zip(sources))
+    }
+
+    /// The members of every stretch.
+    pub fn stretches(&self) -> impl Iterator<Item = &[u32]> {
+        self.members.iter().map(Vec::as_slice)
     }
 
     #[inline]
     pub fn of(&self, node: u64) -> &[u32] {
-        &self.drives[self.starts.partition_point(|&start| start <= node) - 1]
+        &self.members[self.starts.partition_point(|&start| start <= node) - 1]
     }
 }
 
 /// Disjoint ranges that make up `nodes`: one if they are consecutive, or else one for each.
-fn runs(nodes: &Nodes) -> impl Iterator<Item = Range<u64>> {
+fn runs(nodes: &Nodes) -> impl Iterator<Item = Range<u64>> + Clone {
     let count = nodes.count();
     let whole = count > 0 && nodes.get(count - 1) - nodes.get(0) == count - 1;
     let (runs, length) = if whole { (1, count) } else { (count, 1) };
@@ -65,7 +80,7 @@ mod tests {
         fn the_index_agrees_with_a_scan(sets in prop::collection::vec(sets(), 0..12)) {
             let drive = |nodes| Drive { rate: Rate::constant(1.0).unwrap(), nodes };
             let drives = Vec::from_iter(sets.into_iter().map(drive));
-            let index = DriveIndex::new(&drives);
+            let index = Acting::drives(&drives);
             for node in 0..32 {
                 let acting = (0u32..).zip(&drives).filter(|(_, drive)| drive.nodes.contains(node));
                 prop_assert_eq!(index.of(node), Vec::from_iter(acting.map(|found| found.0)));
