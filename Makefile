@@ -79,9 +79,8 @@ arm: .venv/tools  ## build for aarch64 and test the wirings there; needs microma
 	.ci/try-arm $(OPTIONS)
 
 validate: .venv/built  ## run the statistical validation at full size (hours)
-	$(BIN)/pytest tests/models/jumps/test_dsmts.py tests/models/jumps/test_synapse.py tests/models/hawkes/test_mascart.py \
-		tests/models/circuit/test_circuit_published.py tests/inference tests/pynn/test_pynn_against_nest.py \
-		tests/run/test_mpi.py --full-size -s -o faulthandler_timeout=0 $(OPTIONS)
+	$(BIN)/pytest tests/inference $$(grep -rl 'full.size' tests --include='test_*.py' --exclude-dir=inference) \
+		--full-size -s -o faulthandler_timeout=0 $(OPTIONS)
 
 fuzz: .venv/built .venv/fuzz  ## fuzz each parser for FUZZ_SECONDS (120); ONLY="tables dates" picks some
 	for target in $(or $(ONLY),tables graphs dates expressions models saved recordings); do \
