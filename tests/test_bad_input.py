@@ -31,7 +31,7 @@ Box(1, delay=-2)                                  | delay ... -2.0
 Piecewise([0, 2, 1], [1, 1])                      | edges[2] ... 1.0
 Piecewise([-1, 1], [1])                           | edges[0] ... -1.0
 Piecewise([0, 1], [1, 1])                         | values ... length 2
-sh.Hawkes(kernel=Piecewise([0, 1, 2], [1, -1]))   | values ... linear link ... -1.0
+Hawkes(kernel=Piecewise([0, 1, 2], [1, -1]))      | values ... linear link ... -1.0
 Piecewise([0, 1], [0])                            | values ... 0.0
 Rate([], [])                                      | times ... none
 Rate([0, 0], [1, 1])                              | times[1] ... 0.0
