@@ -3,9 +3,14 @@
 use std::ops::Range;
 
 use super::crew::Watch;
+use super::drain::Drain;
 use super::likelihood::{Likelihood, Part};
 use super::target::Scorer;
+use crate::kernel::Kernel;
 use crate::support::error::Result;
+
+/// A step of a sweep costs about as much as so many pairs of an event and a window.
+const PAIRS_PER_STEP: usize = 3;
 
 impl Scorer<'_> {
     /// The weight out of each node, for the couplings whose edge weights have been replaced.
@@ -61,40 +66,96 @@ impl Scorer<'_> {
                 .as_ref()
                 .map_or_else(|| sign * coupling.graph.strength(node as u64), |all| all[node]);
             let (kernel, weight) = (&coupling.kernel, coupling.weight * strength);
-            let mut mass_over = |Range { start, end }, gain: f64| {
-                if differentiated {
-                    kernel.add_cdf_gradient(end, -weight * gain, &mut gradient.kernels[index]);
-                    kernel.add_cdf_gradient(start, weight * gain, &mut gradient.kernels[index]);
-                }
-                kernel.cdf(end) - kernel.cdf(start)
+            let slopes = if differentiated { &mut gradient.kernels[index][..] } else { &mut [] };
+            let events = self.data.events_of(node);
+            let [exposure, by_alpha] = match self.swept(kernel, events, -weight, slopes, watch)? {
+                Some(found) => found,
+                None => self.paired(kernel, events, -weight, slopes, watch)?,
             };
-            // Most events have their whole kernel in one window, and are treated as one.
-            let (horizon, mut whole, mut exposure, mut by_alpha) =
-                (kernel.horizon(), 0.0, 0.0, 0.0);
-            for &event in self.data.events_of(node) {
-                let (time, gain) = (self.data.time[event as usize], self.gain(event));
-                let (trial, mut mass) = (self.data.trial_of(event as usize), 0.0);
-                for window in &windows.all[windows.meeting(trial, time, time + horizon)] {
-                    let (lags, share) = (window.start - time..window.end - time, window.share);
-                    mass += if lags.start <= 0.0 && lags.end > horizon {
-                        whole += share * gain;
-                        share * kernel.mass()
-                    } else {
-                        watch.tick()?;
-                        share * mass_over(lags, share * gain)
-                    };
-                }
-                exposure += gain * mass;
-                by_alpha += gain * mass * self.leverage(event);
-            }
-            if whole > 0.0 {
-                mass_over(0.0..horizon, whole);
-            }
             *value -= weight * exposure;
             gradient.weights[index] -= strength * exposure;
             gradient.alpha -= weight * by_alpha;
             part.exposures[index].extend(strengths[index].as_ref().and(Some(exposure)));
         }
         Ok(())
+    }
+
+    /// The mass that `events` put in the windows, and its derivative by `alpha`. It adds `factor`
+    /// times those by the kernel's parameters to `slopes`, which may be empty.
+    fn paired(
+        &self,
+        kernel: &Kernel,
+        events: &[u32],
+        factor: f64,
+        slopes: &mut [f64],
+        watch: &mut Watch,
+    ) -> Result<[f64; 2]> {
+        let mut mass_over = |Range { start, end }, gain: f64| {
+            if !slopes.is_empty() {
+                kernel.add_cdf_gradient(end, factor * gain, slopes);
+                kernel.add_cdf_gradient(start, -factor * gain, slopes);
+            }
+            kernel.cdf(end) - kernel.cdf(start)
+        };
+        // Most events have their whole kernel in one window, and are treated as one.
+        let (windows, horizon) = (&self.data.windows, kernel.horizon());
+        let (mut whole, mut exposure, mut by_alpha) = (0.0, 0.0, 0.0);
+        for &event in events {
+            let (time, gain) = (self.data.time[event as usize], self.gain(event));
+            let (trial, mut mass) = (self.data.trial_of(event as usize), 0.0);
+            for window in &windows.all[windows.meeting(trial, time, time + horizon)] {
+                let (lags, share) = (window.start - time..window.end - time, window.share);
+                mass += if lags.start <= 0.0 && lags.end > horizon {
+                    whole += share * gain;
+                    share * kernel.mass()
+                } else {
+                    watch.tick()?;
+                    share * mass_over(lags, share * gain)
+                };
+            }
+            exposure += gain * mass;
+            by_alpha += gain * mass * self.leverage(event);
+        }
+        if whole > 0.0 {
+            mass_over(0.0..horizon, whole);
+        }
+        Ok([exposure, by_alpha])
+    }
+
+    /// The same by a sweep, if the kernel has one and it is the faster way.
+    fn swept(
+        &self,
+        kernel: &Kernel,
+        events: &[u32],
+        factor: f64,
+        slopes: &mut [f64],
+        watch: &mut Watch,
+    ) -> Result<Option<[f64; 2]>> {
+        let (data, windows) = (self.data, &self.data.windows);
+        if windows.all.len() <= PAIRS_PER_STEP * data.trials.len() {
+            return Ok(None);
+        }
+        let (time, trial) = (|e: u32| data.time[e as usize], |e: u32| data.trial_of(e as usize));
+        let met = |event, reach| windows.meeting(trial(event), time(event), time(event) + reach);
+        let trials = || events.chunk_by(|&a, &b| trial(a) == trial(b));
+        let pairs: usize = events.iter().map(|&event| met(event, kernel.horizon()).len()).sum();
+        let edges: usize = trials().map(|own| 2 * met(own[0], f64::INFINITY).len()).sum();
+        if pairs <= PAIRS_PER_STEP * (events.len() + edges) {
+            return Ok(None);
+        }
+        let Some(drain) = Drain::new(kernel, self.span) else { return Ok(None) };
+        let (mut exposure, mut by_alpha) = (0.0, 0.0);
+        for own in trials() {
+            watch.tick()?;
+            let later = &windows.all[met(own[0], f64::INFINITY)];
+            let copy = |event: u32, by: f64| (time(event) + kernel.delay(), by * self.gain(event));
+            exposure +=
+                drain.clone().sweep(own.iter().map(|&e| copy(e, 1.0)), later, factor, slopes);
+            if own.iter().any(|&event| self.leverage(event) != 0.0) {
+                let copies = own.iter().map(|&event| copy(event, self.leverage(event)));
+                by_alpha += drain.clone().sweep(copies, later, 0.0, &mut []);
+            }
+        }
+        Ok(Some([exposure, by_alpha]))
     }
 }

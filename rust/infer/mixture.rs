@@ -116,6 +116,17 @@ impl Mixture {
             .sum()
     }
 
+    /// The mass since the last call. It adds `factor` times its derivatives to `gradient`.
+    pub fn take_mass(&mut self, factor: f64, gradient: &mut [f64]) -> f64 {
+        self.lost.iter_mut().zip(&self.rates).for_each(|(lost, rate)| *lost /= rate);
+        for (sum, heights) in gradient.iter_mut().zip(&self.gradients) {
+            *sum += factor * dot(heights, &self.lost);
+        }
+        let mass = dot(&self.heights, &self.lost);
+        self.lost.fill(0.0);
+        mass
+    }
+
     pub fn differentiate(&self, factor: f64, gradient: &mut [f64]) -> f64 {
         for (sum, heights) in gradient.iter_mut().zip(&self.gradients) {
             *sum += factor * dot(heights, &self.sums);

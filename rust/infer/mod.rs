@@ -8,6 +8,7 @@ mod adjoint;
 mod cascade;
 mod compensator;
 mod crew;
+mod drain;
 mod exposure;
 mod filter;
 mod growth;
