@@ -89,13 +89,15 @@ class Record:
             given = self.axis.since_zero(*self.axis.instant(flag, given, self.options.day_first))
         return None if given is None else self._in_model_unit(checks.finite(flag, given))
 
-    def or_last(self, given: float | None, flag: str) -> float:
+    def or_last(self, given: float | None, flag: str, step: float = 0.0) -> float:
+        """A time that was rounded down to a `step` stands for one up to that much later."""
         if given is not None:
             return given
         if self.events.is_empty():
             raise ValueError(f"{flag} is needed, as there are no events")
-        last = float(self.events["time"].to_numpy().max())
-        output.note(f"{flag} is taken as the last event, {last:g}")
+        last = float(self.events["time"].to_numpy().max()) + step
+        what = "the end of the last event's step" if step else "the last event"
+        output.note(f"{flag} is taken as {what}, {last:g}")
         return last
 
     def scoring(self) -> dict[str, Any]:
@@ -131,7 +133,8 @@ class Record:
         recorded = {key: self._in_model_unit(note[key]) for key in ("start", "end") if key in note}
         start, end = self.time("--start"), self.time("--end")
         start = recorded.get("start", 0.0) if start is None else start
-        end = self.or_last(recorded.get("end") if end is None else end, "--end")
+        step = self._in_model_unit(self.options.resolution or 0.0)
+        end = self.or_last(recorded.get("end") if end is None else end, "--end", max(step, 0.0))
         if start < recorded.get("start", start) or end > recorded.get("end", end):
             _warn(f"{path} only covers {recorded['start']:g} to {recorded['end']:g}")
         if self.options.start is None:

@@ -31,8 +31,12 @@ def repeat(
     seed: Seed | None,
     threads: int | None,
     progress: bool | None,
+    hopeless: Callable[[int, int], None] | None = None,
 ) -> list[Any]:
-    """The results that are not None of so many runs in parallel. Each also counts its events."""
+    """The results that are not None of so many runs in parallel. Each also counts its events.
+
+    `hopeless` is told how many have failed and how many are done, and may raise an error.
+    """
     seeds = np.random.SeedSequence(None if seed is None else checks.seed(seed)).spawn(count)
     results, events, pool = [], 0, ThreadPoolExecutor(checks.threads(threads))
     try:
@@ -40,6 +44,8 @@ def repeat(
             for done, (size, result) in enumerate(pool.map(run, seeds), 1):
                 results += [] if result is None else [result]
                 events += size
+                if hopeless:
+                    hopeless(done - len(results), done)
                 if bar.visible:
                     bar.show(done / count, events)
     finally:
@@ -63,7 +69,8 @@ def simulate_like(
     closing = np.full(sample.n_trials, -np.inf)
     np.maximum.at(closing, windows.trial, windows.end)
     trial = np.broadcast_to(sample.trial, len(events.time))
-    is_past = events.time < opening[trial]
+    # No model makes an event at the very opening. It is a main shock, which the record is about.
+    is_past = events.time < (opening if resolution else np.nextafter(opening, np.inf))[trial]
     is_whole = (~is_past & ~sample.scored & (events.time <= closing[trial])).any()
     observed = pl.DataFrame({"time": events.time, "node": events.node, "replicate": trial})
     observed = observed.with_columns(mark=events.mark) if len(events.mark) else observed

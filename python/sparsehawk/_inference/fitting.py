@@ -14,7 +14,6 @@ from sparsehawk._inference import imputation, magnitudes, result, rounding, solv
 from sparsehawk._inference.result import Fit
 from sparsehawk._inference.sample import Sample
 from sparsehawk._inference.solving import Options
-from sparsehawk._models.hawkes.magnitudes import warn_of_misfit
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.rate import Rate
 
@@ -84,11 +83,7 @@ def fit(
     options = Options.checked(fixed, free, shared, penalty, ridge, max_iterations)
     resolution = rounding.checked(resolution)
     found = fit_sample(model, sample, options, threads, completeness, resolution, checks.seed(seed))
-    if (law := magnitudes.law_of(model)) and not options.free:
-        marks = sample.events.mark
-        if completeness is not None:
-            marks = marks[completeness(sample.events.time) <= marks.min()]
-        warn_of_misfit(marks, law)
+    magnitudes.warn_of_law(sample, model, completeness, "b" in options.free)
     if not resolution:
         rounding.warn_of_ties(found.model, sample)
     if not found.converged:

@@ -189,8 +189,8 @@ class Forecast:
         )
         stopped = f"; {self.stopped:,} paths stopped" if self.stopped else ""
         return (
-            f"<Forecast of ({self.start:g}, {self.end:g}] over {len(self.counts):,} paths: median "
-            f"{median} events, 95% from {low} to {high}{stopped}>"
+            f"<Forecast of ({self.start:.12g}, {self.end:.12g}] over {len(self.counts):,} "
+            f"paths: median {median} events, 95% from {low} to {high}{stopped}>"
         )
 
 

@@ -1,5 +1,6 @@
 """Ogata's tests of a model, on the rescaled times of each node."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,8 @@ def goodness_of_fit(
             again = fit_sample(fit.model, sample, options, 1, completeness, resolution, key)
             return len(sample.scored), test(again.model, sample, key, 1)[1]
 
-        p_value = _calibrated(p_value, repeat(run, count, seed, threads, progress), count)
+        runs = repeat(run, count, seed, threads, progress, functools.partial(_give_up, count))
+        p_value = _calibrated(p_value, runs, count)
 
     node = np.repeat(np.arange(model.n_nodes), len(_TESTS))
     columns = {
@@ -111,13 +113,22 @@ def goodness_of_fit(
     )
 
 
+def _give_up(count: int, failed: int, done: int) -> None:
+    """Refuses a model once more than half of all runs have failed, or clearly will."""
+    if 2 * failed > count or 2 * failed - done > 3 * done**0.5:
+        raise ValueError(
+            f"model must be stable for a bootstrap, got one for which {failed} of {done} runs ran "
+            "away or had no event. Under a link, a refractory time bounds its rates"
+        )
+
+
 def _calibrated(p_value: Floats, runs: list[Floats], count: int) -> Floats:
     """The rank of each among those of the runs. Unlike statistics, they allow for the counts."""
-    account = f"{count - len(runs)} of {count} runs of the fitted model ran away or had no event"
-    if len(runs) < count / 2:
-        raise ValueError(f"model must be stable for a bootstrap, got one for which {account}")
     if len(runs) < count:
-        caller.warn(f"{account}, and are left out")
+        caller.warn(
+            f"{count - len(runs)} of {count} runs of the fitted model ran away or had no event, "
+            "and are left out"
+        )
     ranks = (1 + (np.array(runs) <= p_value).sum(axis=0)) / (1 + np.isfinite(runs).sum(axis=0))
     return np.where(np.isnan(p_value), np.nan, ranks)
 

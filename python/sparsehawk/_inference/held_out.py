@@ -77,10 +77,15 @@ def cross_validate(
             tested = magnitudes.detected(rest, found.model, completeness)
             scores[row, held] = scoring.log_likelihood(found.model, tested, threads)
             converged[row] &= found.converged
-    rounding.warn_of_ties(found.model, sample)
+    rounding.warn_of_ties(found.model, sample, " to fit (cross_validate takes none)")
     if not converged.all():
         message = f"{(~converged).sum()} of {len(pairs)} settings had a fit that did not converge"
         caller.warn(ConvergenceWarning(message))
+    if scores.sum(axis=1).max() == -np.inf:
+        caller.warn(
+            "under every setting some held-out event is impossible, so none is the best. Leave out "
+            'the nodes that fire in only one fold, or pass shared=["baseline"]'
+        )
     with np.errstate(invalid="ignore", over="ignore"):
         losses = scores - scores[scores.sum(axis=1).argmax()]
         errors = losses.std(axis=1, ddof=1) * np.sqrt(folds)

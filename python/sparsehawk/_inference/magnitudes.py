@@ -10,7 +10,7 @@ import numpy as np
 from sparsehawk._base.checks import Floats, shown
 from sparsehawk._inference.sample import Sample
 from sparsehawk._inference.windows import Windows
-from sparsehawk._models.hawkes.magnitudes import lowered
+from sparsehawk._models.hawkes.magnitudes import lowered, warn_of_gap, warn_of_misfit
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.marks import GutenbergRichter
 from sparsehawk._network.rate import Rate
@@ -102,6 +102,17 @@ def detected(sample: Sample, model: Hawkes, completeness: Any) -> Sample:
     seen = marks >= lowered(_least(completeness, time, law, marks))
     seen &= windows.share[windows.holding(sample.trial, time)] > 0
     return Sample(sample.events, windows, sample.scored & seen)
+
+
+def warn_of_law(sample: Sample, model: Hawkes, completeness: Rate | None, is_free: bool) -> None:
+    """Events that are not scored may well be incomplete, so they say nothing of `b`."""
+    law, marks = law_of(model), sample.events.mark
+    if law is None or warn_of_gap(marks, law, is_free) or is_free or not len(marks):
+        return
+    kept = sample.scored
+    if completeness is not None:
+        kept = kept & (lowered(completeness(sample.events.time)) <= marks.min())
+    warn_of_misfit(marks[kept], law)
 
 
 def estimate_b(sample: Sample, model: Hawkes, completeness: Any) -> tuple[Hawkes, BValue]:

@@ -120,7 +120,9 @@ class Objective(Coordinates):
 
     def guess(self) -> Floats:
         """Values that suit the counts, with normalised weights."""
-        return np.where(self.fixed, self.layout.given, self.scales.guess(self.redundant))
+        return np.where(
+            self.fixed, self.layout.given, self.scales.guess(self.fixed, self.redundant)
+        )
 
     def coordinates(self, values: Floats, *, normalised: bool = False) -> Floats:
         """The nearest allowed point to `values`, whose weights may be `normalised` already."""

@@ -15,6 +15,7 @@ from sparsehawk._inference.bootstrap import repeat
 from sparsehawk._inference.fitting import fit_sample
 from sparsehawk._inference.parameters import Layout
 from sparsehawk._inference.sample import Sample
+from sparsehawk._inference.scales import Scales
 from sparsehawk._inference.solving import Options
 from sparsehawk._models.hawkes.model import Hawkes, require_hawkes
 from sparsehawk._run.simulation import simulate
@@ -55,6 +56,7 @@ def parameter_recovery(
     the reported intervals, and the number of `fits` behind these. An estimate with no standard
     error covers only if it equals the true value, and the coverage is null if none has one. Runs
     that have no event or whose fit does not converge are left out, with a `ConvergenceWarning`.
+    Where covariates stand for the baseline, their true weights include it, as the fitted ones do.
     """
     from scipy import stats
 
@@ -65,7 +67,11 @@ def parameter_recovery(
         raise ValueError(f"level must be between 0 and 1, got {level}")
     options = Options.checked(fixed, (), shared, penalty, ridge)
     layout = Layout(model, options.shared)
-    free = ~layout.mask(options.fixed)
+    free, true = ~layout.mask(options.fixed), layout.given
+    if model.covariates and not options.ridge:
+        empty = Sample.read(model, pl.DataFrame(schema={"time": pl.Float64}), start, end)
+        if empty.duration:
+            true = Scales(layout, empty, 0).as_fitted(true, ~free)
 
     def run(seed: np.random.SeedSequence) -> tuple[int, Any]:
         events = simulate(
@@ -87,12 +93,12 @@ def parameter_recovery(
 
     estimates, errors = np.transpose(results, (2, 0, 1))
     reach = stats.norm.isf((1 - level) / 2) * np.nan_to_num(errors, posinf=np.inf)
-    covered = (np.abs(estimates - layout.given) <= reach).mean(axis=0)
+    covered = (np.abs(estimates - true) <= reach).mean(axis=0)
     columns = {
         "name": layout.names(),
-        "true": layout.given,
+        "true": true,
         "mean": estimates.mean(axis=0),
-        "bias": estimates.mean(axis=0) - layout.given,
+        "bias": estimates.mean(axis=0) - true,
         "spread": estimates.std(axis=0, ddof=1),
         "std_error": pl.Series(errors.T)
         .arr.to_list()

@@ -135,12 +135,14 @@ class Fit:
         Returns
         -------
         A frame of `source`, `target`, `effect` (the area under their filter), its `std_error`, and
-        the `p_value` of Wald's test that all the weights are 0. Weights with no finite error are
-        left out of the test. It holds its level only with no lasso, and under a link.
+        the `p_value` of Wald's test that all the weights are 0. Weights of minus infinity enter by
+        the chance of the silence where they act, and others with no finite error are left out. It
+        holds its level only with no lasso, and under a link.
         """
         coordinates = self._coordinates()
         values = coordinates.values(*self._recall("x"))
-        return connections.table(coordinates.layout, values, self._spread_of_values(coordinates))
+        spread, due = self._spread_of_values(coordinates), *self._recall("silences")
+        return connections.table(coordinates.layout, values, spread, due)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else f"NOT converged: {self.message}"
@@ -182,6 +184,7 @@ def report(estimate: Estimate, options: Options, b: BValue | None, resolution: f
             "limits": (objective.lower, objective.upper),
             "spread": spread._asdict(),
             "b": b and tuple(b),
+            "silences": connections.silences(objective, values),
         },
     )
 

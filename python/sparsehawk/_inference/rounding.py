@@ -29,23 +29,31 @@ def checked(resolution: Any) -> float | None:
     return None if resolution is None else checks.positive("resolution", resolution)
 
 
-def warn_of_ties(model: Hawkes, sample: Sample) -> None:
+def _ties(sample: Sample) -> Any:
+    """Whether each event but the first is scored, and at the time of the one before."""
+    trial = np.broadcast_to(sample.trial, len(sample.scored))
+    return (np.diff(sample.events.time) == 0) & (np.diff(trial) == 0) & sample.scored[1:]
+
+
+def _own_ties(sample: Sample) -> int:
+    """The number of ties within nodes."""
+    moment, node = np.r_[0, np.cumsum(~_ties(sample))], sample.events.node
+    order = np.lexsort((node, moment))
+    return int(((np.diff(moment[order]) == 0) & (np.diff(node[order]) == 0)).sum())
+
+
+def warn_of_ties(model: Hawkes, sample: Sample, to: str = "") -> None:
     """Ties on one node show a coarse clock. Those between nodes matter if a kernel is as short."""
-    events, trial = sample.events, np.broadcast_to(sample.trial, len(sample.scored))
-    gaps = np.diff(events.time)
-    tied = (gaps == 0) & (np.diff(trial) == 0) & sample.scored[1:]
+    gaps, tied = np.diff(sample.events.time), _ties(sample)
     if not (model.couplings and tied.sum() >= max(10, 0.02 * sample.scored.sum())):
         return
-    moment = np.r_[0, np.cumsum(~tied)]
-    order = np.lexsort((events.node, moment))
-    own = ((np.diff(moment[order]) == 0) & (np.diff(events.node[order]) == 0)).sum()
     step = float(gaps[gaps > 0].min(initial=math.inf))
     is_coarse = any(time_scale(kernel) < 5 * step for _, kernel, _ in model.couplings)
-    if own >= max(10, 0.02 * sample.scored.sum()) or is_coarse:
+    if _own_ties(sample) >= max(10, 0.02 * sample.scored.sum()) or is_coarse:
         caller.warn(
             f"{tied.sum() / sample.scored.sum():.0%} of the events are ties, which do not excite "
-            "each other. Rounded times bias a fit and fail the tests: pass the step of the clock, "
-            f"as in resolution={step if step < math.inf else 1:.3g}"
+            "each other. Rounded times bias a fit and fail the tests: pass the step of the clock"
+            f"{to}, as in resolution={step if step < math.inf else 1:.3g}"
         )
 
 
@@ -77,6 +85,13 @@ class Unrounded:
             raise ValueError(
                 f"resolution must be the step that times were rounded to, got {resolution} for "
                 f"events that are only {close.min():.3g} apart"
+            )
+        least = gaps[gaps > 1e-3 * resolution].min(initial=math.inf)
+        # On a clock of this step, gaps of one step would be about twice as common as ties.
+        if 2.5 * resolution < least < math.inf and _own_ties(sample) >= 30:
+            caller.warn(
+                f"events has many ties, but no others closer than {least:.3g}. If that is the step "
+                f"of the clock, pass it in place of resolution={resolution:g}"
             )
         # An event stays on its side of each edge, and one stamped with an end came after it.
         last = windows.latest(trial, time)

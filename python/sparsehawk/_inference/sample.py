@@ -61,6 +61,7 @@ class Sample:
         found, parts = trials.join(
             read_for_model("events", events, model), given, trials.count(replicates)
         )
+        trials.warn_of_other_clocks(found, parts)
         found = found.where(found.time <= parts.end.max())
         sample = cls(found, parts, np.ones(len(found.time), bool)).within(parts)
         if start is None and windows is None:
@@ -74,10 +75,12 @@ class Sample:
 
     def _warn_of_late_start(self, model: Hawkes) -> None:
         time, inputs = self.events.time, [model.baseline, *(drive.rate for drive in model.drives)]
-        if len(time) < 10 or model.covariates or any(isinstance(each, Rate) for each in inputs):
+        if len(time) < 10:
             return
-        first = float(time.min())
-        if first > 0.05 * self.end and len(time) * math.log1p(-min(first / self.end, 0.999)) < -20:
+        # An input that varies may explain a silence, though hardly one of nearly all the record.
+        varies = model.covariates or any(isinstance(each, Rate) for each in inputs)
+        first, least = float(time.min()), (0.99 if varies else 0.05) * self.end
+        if first > least and len(time) * math.log1p(-min(first / self.end, 0.999)) < -20:
             longest = np.diff(np.sort(time)).max()
             if first > 5 * longest:
                 caller.warn(
@@ -129,6 +132,8 @@ class Sample:
             where = f"[{self.start}, {self.end}]"
             if len(self.windows.trial) > self.n_trials or np.ptp(self.windows.lengths):
                 where = f"the windows, {shown(np.c_[self.windows[1:3]][:3].tolist())}"
+            elif np.ptp(self.windows.start):
+                where = "the windows of their own replicates"
             raise ValueError(f"events must have a time within {where}, got none")
 
     def evenly_spread(self, count: int) -> tuple[Integers, Floats]:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from sparsehawk._base.checks import Floats
-from sparsehawk._inference.parameters import Layout, Wires
+from sparsehawk._inference.parameters import Block, Layout, Wires
 from sparsehawk._inference.sample import Sample
 from sparsehawk._network import kernels, links
+from sparsehawk._network.rate import Rate
 
 _TRIGGERED = 0.4
 """The share of events that a first guess of a linear model puts down to other events."""
@@ -65,18 +66,41 @@ class Scales:
             families.setdefault(each.family, []).append(index)
         totals = [(np.sum([seen[k] for k in own], axis=0), own) for own in families.values()]
         self._constant_families = [
-            [layout.covariates[k] for k in own]
+            (float(total[0]), [layout.covariates[k] for k in own])
             for total, own in totals
             if np.ptp(total) < 1e-9 * abs(total[0])
+            and _is_constant([model.covariates[k].rate for k in own], total[0], sample)
         ]
+        # One with weights by node can stand for one with shared weights, but not the reverse.
+        self._constant_families.sort(key=lambda family: not family[1][0].is_array)
+
+    def _free_families(self, fixed: Any) -> list[tuple[float, list[Block]]]:
+        """The level and the members of each family that adds up to a constant and is fitted."""
+        families = self._constant_families
+        return [each for each in families if not any(fixed[b.place].any() for b in each[1])]
+
+    def as_fitted(self, values: Floats, fixed: Any) -> Floats:
+        """Values that give the same inputs, with 0 for those that are `redundant`."""
+        values, redundant, baseline = values.copy(), self.redundant(fixed), self.layout.baseline
+        families = self._free_families(fixed)
+        if baseline and not fixed[baseline.place].any():
+            families.insert(0, (1.0, [baseline]))
+        for level, members in families:
+            if redundant[members[0].place].all():
+                own, heirs = next(
+                    each for each in families if not redundant[each[1][0].place].any()
+                )
+                shift = values[members[0].place].copy()
+                for blocks, factor in ((members, -1), (heirs, level / own)):
+                    for block in blocks:
+                        values[block.place] += factor * shift
+        return values
 
     def redundant(self, fixed: Any) -> Any:
         """Covariates that add up to a constant can stand for the baseline, which is then held at 0.
         Of any more such families, the first member is."""
         layout, mask, is_spanned = self.layout, np.zeros(len(fixed), bool), False
-        for members in self._constant_families:
-            if any(fixed[block.place].any() for block in members):
-                continue
+        for _, members in self._free_families(fixed):
             baseline = layout.baseline
             is_free = baseline is not None and not fixed[baseline.place].any()
             if baseline and is_free and not is_spanned and members[0].is_array >= baseline.is_array:
@@ -133,7 +157,7 @@ class Scales:
                 lower[wires.kernel["p"].place] = 1 + 1e-6
         return lower, upper
 
-    def guess(self, redundant: Any) -> Floats:
+    def guess(self, fixed: Any, redundant: Any) -> Floats:
         """Baselines, normalised weights and `alpha` that suit the counts. Kernels stay as given."""
         layout, values = self.layout, self.layout.given.copy()
         share = _TRIGGERED if self._linear and layout.wires else 0.0
@@ -143,9 +167,10 @@ class Scales:
         for block in layout.covariates:
             values[block.place] = 0
         if layout.baseline and redundant[layout.baseline.place].all():
-            for block in self._constant_families[0]:
+            level, members = self._free_families(fixed)[0]
+            for block in members:
                 rates = self._rates if block.is_array else self._rates.mean()
-                values[block.place] = _input_for(layout.model.link, (1 - share) * rates)
+                values[block.place] = _input_for(layout.model.link, (1 - share) * rates) / level
         for wires, (graph, _, _) in zip(layout.wires, layout.model.couplings, strict=True):
             if wires.weight.is_array:
                 inputs = np.bincount(wires.target, self.fired[wires.source], graph.n_nodes)
@@ -202,6 +227,22 @@ class Scales:
             fired = max(self.fired.sum(), 1) * strength
         # Counting the offspring bounds what can be known of a linear weight.
         return np.sqrt(1 / information + self._linear * weights / fired)
+
+
+def _is_constant(rates: list[Rate], level: float, sample: Sample) -> bool:
+    """Whether these add up to `level` on every line of their tables that meets a window. Probes
+    alone would miss a brief pulse."""
+    if any(rate.period for rate in rates):
+        return all(rate.period and not np.ptp(rate.values) for rate in rates)
+    knots = np.unique(np.concatenate([[sample.start, sample.end], *(r.times for r in rates)]))
+    windows = sample.windows.where(sample.windows.lengths > 0)
+    met = np.zeros(len(knots) + 1, np.int64)
+    np.add.at(met, np.searchsorted(knots, windows.start, "right") - 1, 1)
+    np.add.at(met, np.searchsorted(knots, windows.end), -1)
+    lines = np.flatnonzero(met.cumsum())
+    times = (knots[lines] + np.array([[0.25], [0.75]]) * np.diff(knots)[lines]).ravel()
+    total: Any = sum(rate(times) for rate in rates)
+    return bool(abs(total - level).max() < 1e-9 * abs(level))
 
 
 def time_scale(kernel: kernels.Kernel) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import replace
@@ -24,6 +25,44 @@ def _other_name(columns: Iterable[str]) -> str | None:
     return next(named, None)
 
 
+def _share_a_clock(trial: pl.Series, time: pl.Series) -> bool:
+    """Whether the trials follow each other, and so are one record."""
+    frame = pl.DataFrame({"trial": trial, "time": time})
+    spans = frame.group_by("trial").agg(first=pl.min("time"), last=pl.max("time")).sort("first")
+    if (spans["first"] <= spans["last"].shift()).any():
+        return False
+    # Trials of one event each cannot overlap, so only their numbers can tell.
+    return len(spans) < len(time) or not trial.dtype.is_numeric() or spans["trial"].is_sorted()
+
+
+def warn_of_other_clocks(events: Events, windows: Windows) -> None:
+    """Events and windows must both be on the session's clock, or both on each trial's own."""
+    sizes = np.diff(events.ends, prepend=0)
+    if events.trial is None or len(own := np.flatnonzero(sizes)) < 2:
+        return
+    first, last = events.time[(events.ends - sizes)[own]], events.time[events.ends[own] - 1]
+    opening, closing = np.full(len(sizes), np.inf), np.full(len(sizes), -np.inf)
+    np.minimum.at(opening, windows.trial, windows.start)
+    np.maximum.at(closing, windows.trial, windows.end)
+    opening, closing = opening[own], closing[own]
+    missed = (opening <= closing) & ((last < opening) | (closing < first)) & (sizes[own] >= 5)
+    if 2 * missed.sum() >= max((opening <= closing).sum(), 4) and np.ptp(opening[missed]):
+        return caller.warn(
+            f"{missed.sum()} of {len(own)} replicates have events, but none near their windows. "
+            "Give the events and the windows of a trial the same replicate and the same clock"
+        )
+    if not ((first[1:] >= last[:-1]) & (opening[1:] < last[:-1])).all():
+        return None
+    # On clocks of their own, every order of the trials' events would be about as likely.
+    if math.lgamma(len(events.time) + 1) - sum(map(math.lgamma, (sizes + 1).tolist())) > 20:
+        caller.warn(
+            f"the times of events run on from each of {len(own)} replicates to the next, but their "
+            "windows do not. If they share one clock, drop the 'replicate' column, or give each "
+            "its own windows"
+        )
+    return None
+
+
 def with_replicates(events: Any, windows: Any) -> tuple[Any, Any]:
     """Both, with a `replicate` column if their trials go by another name."""
     if frames.is_frame(windows):
@@ -38,9 +77,7 @@ def with_replicates(events: Any, windows: Any) -> tuple[Any, Any]:
         return events, windows
     if not (frames.is_frame(windows) and "replicate" in windows.columns):
         forks.require_polars("sorting replicates")
-        spans = events.group_by(name).agg(first=pl.min("time"), last=pl.max("time")).sort("first")
-        # Trials that follow each other on one clock are one record.
-        if events[name].has_nulls() or not (spans["first"] <= spans["last"].shift()).any():
+        if events[name].has_nulls() or _share_a_clock(events[name], events["time"]):
             return events, windows
         caller.warn(
             f"events has no 'replicate' column, so its {name!r} is taken for one: each value is a "
@@ -63,7 +100,14 @@ def join(events: Events, given: Any, replicates: int | None) -> tuple[Events, Wi
             )
         return events, _windows.in_order(trial, start, end)
     advice = "" if labels is None else ". For trials, events needs a 'replicate' column too"
+    if labels is None and events.trials is not None:
+        advice = ". For trials, windows needs a 'replicate' column too"
     windows = _windows.in_order(0, start, end, advice)
+    if labels is not None and replicates not in (None, 1):
+        raise ValueError(
+            "replicates must be None for windows that name trials and events that do not, which "
+            f"are one record, got {replicates}"
+        )
     if empty := _events.count_empty_trials(events, replicates):
         events = _with_empty(events, empty)
     return events, windows.repeated(len(events.ends))

@@ -11,6 +11,7 @@ from sparsehawk._base import nodes as _nodes
 from sparsehawk._base.checks import Seed, shown
 from sparsehawk._inference import filters, goodness, scores
 from sparsehawk._inference.forecasting import Forecast
+from sparsehawk._inference.result import Fit
 from sparsehawk._inference.sample import Sample
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.kernels import Kernel
@@ -102,12 +103,17 @@ def kernel(
         ax.plot(lags, (abs(weight) if log else weight) * each(lags))[0] for each, weight in parts
     ]
     if len(parts) > 1:
-        _axes.legend(ax, lines, [f"{weight:g} * {type(each).__name__}" for each, weight in parts])
+        _axes.legend(ax, lines, [f"{weight:g} * {_name(each)}" for each, weight in parts])
     if log:
         ax.set(xscale="log", yscale="log")
     else:
         ax.axhline(0, color="0.7", linewidth=0.5)
     return ax
+
+
+def _name(kernel: Kernel) -> str:
+    """A kernel that users do not build themselves has no name that they know."""
+    return repr(kernel) if (name := type(kernel).__name__).startswith("_") else name
 
 
 def _reach(kernel: Kernel, log: bool) -> float:
@@ -119,7 +125,7 @@ def _reach(kernel: Kernel, log: bool) -> float:
 
 
 def qq(
-    model: Hawkes,
+    model: Hawkes | Fit,
     events: Any,
     end: float | None = None,
     *,
@@ -139,6 +145,7 @@ def qq(
     """
     from scipy import stats
 
+    model = model.model if isinstance(model, Fit) else model
     sample = scores.read(model, events, start, end, replicates, windows, completeness)
     sample.require_events()
     times = goodness.rescaled_gaps(

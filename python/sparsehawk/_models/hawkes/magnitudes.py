@@ -43,21 +43,38 @@ def require_possible(name: str, marks: Floats, law: GutenbergRichter, reference:
         caller.warn(f"{name} has the magnitude {found}")
 
 
-def warn_of_misfit(marks: Floats, law: GutenbergRichter) -> None:
-    """A fit holds the law as given, and its forecasts of large events rest on it."""
+def warn_of_gap(marks: Floats, law: GutenbergRichter, is_free: bool) -> bool:
+    """Whether the law would begin far below nearly all the magnitudes, which draws a warning."""
     values = np.unique(marks)
     if len(marks) < 10 or len(values) < 3:
-        return
+        return False
     rate, step = law.b * math.log(10), float(np.diff(values).min())
+    if law.minimum is not None:
+        gap = values[0] - law.minimum
+        if is_apart := bool(is_free and gap > 1.01 * step and rate * gap * len(marks) > 20):
+            caller.warn(
+                f"the magnitudes of events begin at {values[0]:g}, but b is estimated from the "
+                f"model's least one, {law.minimum:g}, and so comes out too low. Give the model a "
+                "min_magnitude from which the catalogue is complete"
+            )
+        return is_apart
     gap = values[1] - values[0]
     # Under the law, the least values lie closest together.
-    apart = gap > max(0.5, 2.5 * step) and rate * gap * (marks > values[0]).sum() > 20
-    if law.minimum is None and apart:
-        return caller.warn(
+    if is_apart := bool(gap > max(0.5, 2.5 * step) and rate * gap * (marks > values[0]).sum() > 20):
+        caller.warn(
             f"events has the magnitude {values[0]:g}, far below the next, {values[1]:g}, and the "
             "fitted model will simulate magnitudes from there. If it stands for a missing "
             "magnitude, give the model a min_magnitude"
         )
+    return is_apart
+
+
+def warn_of_misfit(marks: Floats, law: GutenbergRichter) -> None:
+    """A fit holds the law as given, and its forecasts of large events rest on it."""
+    values = np.unique(marks)
+    if len(marks) < 10 or len(values) < 3:
+        return None
+    rate, step = law.b * math.log(10), float(np.diff(values).min())
     # A rounded magnitude stands for those within half a step of it.
     lowest = values[0] if law.minimum is None or values[0] - law.minimum < step else law.minimum
     edge = lowest - step / 2
