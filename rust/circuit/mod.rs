@@ -92,6 +92,7 @@ impl Simulable for Circuit {
             marked: false,
             pace: Pace::Refractory,
             suspicious_rate: if unbounded { SUSPICIOUS * most.sum::<f64>() } else { f64::INFINITY },
+            crowding: None,
             factory: Box::new(move |key| Ok(Box::new(Slices::new(setup.clone(), key)?))),
         })
     }

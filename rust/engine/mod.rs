@@ -67,6 +67,8 @@ pub struct Subject {
     pub(crate) pace: Pace,
     /// A total rate that only a runaway explains, which may be infinite.
     pub(crate) suspicious_rate: f64,
+    /// A length of time, and the events of one node within it that only a runaway explains.
+    pub(crate) crowding: Option<(f64, f64)>,
     pub(crate) factory: Factory,
 }
 

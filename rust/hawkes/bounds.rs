@@ -1,7 +1,7 @@
 //! What can be said of a model's intensities before it runs.
 
 use super::{Baseline, Hawkes, Link, Marks};
-use crate::kernel::Shape;
+use crate::kernel::{Curve, Shape};
 
 impl Hawkes {
     /// No event has more offspring than this on average, so it bounds the spectral radius.
@@ -86,5 +86,18 @@ impl Hawkes {
         let by_node =
             (100.0 * self.response.link.apply(self.baseline_range().1)).max(1.0 / slowest);
         if bounded { f64::INFINITY } else { by_node * self.n_nodes as f64 }
+    }
+
+    /// Under the exponential link, the length of the longest tabulated kernel, and the events of one
+    /// node within it that only runaway excitation explains.
+    pub(crate) fn crowding(&self) -> Option<(f64, f64)> {
+        if !matches!(self.response.link, Link::Exp) || self.suspicious_rate().is_infinite() {
+            return None;
+        }
+        let kernels = self.couplings.iter().map(|coupling| &coupling.kernel);
+        let tables =
+            kernels.filter(|kernel| matches!(kernel.shape(), Shape::Curve(Curve::Table(_))));
+        let span = tables.map(|kernel| kernel.horizon()).reduce(f64::max)?;
+        Some((span, (20.0 * span * self.baseline_range().1.exp()).max(400.0)))
     }
 }

@@ -1,5 +1,6 @@
 //! The one loop that drives every method of every kind of model.
 
+mod crowd;
 mod driver;
 mod plan;
 mod replicate;

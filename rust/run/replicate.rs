@@ -1,5 +1,6 @@
 //! One replicate of a run: burn-in, the event limit and recording, for every method alike.
 
+use super::crowd::Crowd;
 use super::plan::Plan;
 use super::runaway::Runaway;
 use crate::engine::{Engine, Goal, Work};
@@ -32,6 +33,7 @@ pub(super) struct Replicate {
     /// The work of engines that no longer exist.
     earlier_work: Work,
     runaway: Runaway,
+    crowd: Crowd,
     /// Those not yet taken, in the caller's time.
     pub events: Events,
     /// The state at each of the samples that have been reached, and how many those are.
@@ -91,6 +93,17 @@ impl Replicate {
         if limit.is_none() && outcome.is_ok() {
             outcome =
                 self.runaway.watch(plan, earlier, &self.events.time[first..], until).and(outcome);
+        }
+        let Events { time, node, .. } = &self.events;
+        if (limit.is_none() || options.outlast_explosions)
+            && let Some((row, error)) = self.crowd.watch(plan, &time[first..], &node[first..])
+        {
+            // Where a path stops must not depend on how much work this call got through.
+            if options.outlast_explosions {
+                self.reached = time[first + row];
+                self.events.truncate(first + row + 1);
+            }
+            outcome = Err(error);
         }
         if let Some(allowed) =
             allowed.filter(|&allowed| (self.events.len() - first) as u64 > allowed)

@@ -61,6 +61,7 @@ pub(crate) fn subject(model: Hawkes, options: &mut Options, clock: Clock) -> Res
             _ => Pace::Refractory,
         },
         suspicious_rate: if linear { f64::INFINITY } else { setup.model.suspicious_rate() },
+        crowding: setup.model.crowding(),
         factory: {
             let shared = Shared::new(setup, background);
             Box::new(move |key| shared.engine(method, lanes, key))

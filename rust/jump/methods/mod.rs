@@ -41,6 +41,7 @@ pub(crate) fn subject(
         marked,
         pace: Pace::Bursts,
         suspicious_rate: f64::INFINITY,
+        crowding: None,
         factory: Box::new(factory),
     })
 }
