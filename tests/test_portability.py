@@ -60,6 +60,7 @@ def test_our_own_objects_print_in_ascii():
         *public_objects(),
         *(run[0] for run in (RUNS | PROCESSES).values()),
         sh.Simulation(model, seed=1),
+        sh.fit(model, events, 50),
         sh.forecast(model, events, 50, 51, seed=1),
     ]
     assert [

@@ -79,7 +79,9 @@ def test_a_catalogue(run):
     expected = sh.fit(etas, events, 300, free=["b"], completeness=etas.completeness(events))
     found = fitted(run, "examples/etas.toml e.parquet --end 300 --free b --incomplete")
     assert found.equals(expected.parameters)
-    run("forecast examples/etas.toml e.parquet --start 300 --end 301 --fit --paths 20 -o c.csv")
+    options = "--start 300 --end 301 --fit 100 --paths 20 -o c.csv"
+    notes = run(f"forecast examples/etas.toml e.parquet {options}")[1]
+    assert f"Fit of {(events['time'] >= 100).sum()} events" in notes
     assert pl.read_csv("c.csv")["draw"].n_unique() == 20
 
 

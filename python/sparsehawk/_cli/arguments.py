@@ -150,8 +150,12 @@ def parser() -> argparse.ArgumentParser:
     add("--start", type=_number_or_text, metavar="T", help="its start (default: the last event)")
     add(
         "--fit",
-        action="store_true",
-        help="first fit MODEL to the events up to the start; each path then draws its parameters",
+        type=_number_or_text,
+        nargs="?",
+        const=0.0,
+        metavar="FROM",
+        help="first fit MODEL to the events from this time (default: 0) up to the start; each path "
+        "then draws its parameters",
     )
     add(
         "--paths",

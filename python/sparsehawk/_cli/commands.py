@@ -211,8 +211,9 @@ def forecast(options: Any) -> None:
     model, events = record.model, record.events
     start, end = (record.or_last(record.time(flag), flag) for flag in ("--start", "--end"))
     known: Any = model
-    if options.fit:
-        known = sh.fit(model, events, start, threads=options.threads)
+    if options.fit is not None:
+        first = record.time("--fit") or None
+        known = sh.fit(model, events, start, start=first, threads=options.threads)
         output.note(repr(known).splitlines()[0])
     found = sh.forecast(known, events, start, end, paths=options.paths, **_run_options(options))
     output.note(f"sparsehawk {sh.__version__}, seed {found.seed}")

@@ -48,7 +48,7 @@ class Record:
             {name: getattr(options, f"{name}_column") for name in COLUMNS},
             "d" if refit else unit or "d",
             **{name: getattr(options, name) for name in _READING},
-            windows=windows,
+            windows=False if getattr(options, "window", None) else windows,
             resolution=options.nest_resolution,
         )
         if windows is not None and axis.unit not in (None, options.unit):

@@ -147,10 +147,11 @@ class Fit:
     def __repr__(self) -> str:
         state = "converged" if self.converged else f"NOT converged: {self.message}"
         aic = "" if math.isnan(self.aic) else f"AIC {self.aic:.3f}, "
-        return (
-            f"Fit of {self.n_events:,} events, log-likelihood {self.log_likelihood:.3f}, "
-            f"{aic}{state}\n{self.parameters}"
-        )
+        with pl.Config(ascii_tables=True):  # a pipe on Windows takes no box characters
+            return (
+                f"Fit of {self.n_events:,} events, log-likelihood {self.log_likelihood:.3f}, "
+                f"{aic}{state}\n{self.parameters}"
+            )
 
 
 def report(estimate: Estimate, options: Options, b: BValue | None, resolution: float | None) -> Fit:
