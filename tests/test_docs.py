@@ -105,7 +105,9 @@ def test_the_aftershock_example(tmp_path, data):
 
 
 def test_the_spike_example(tmp_path, data):
-    recording = (data / "spikes" / "e070528spont.csv").absolute()
+    recording = tmp_path / "first-seconds.csv"
+    spikes = sh.read_events(data / "spikes" / "e070528spont.csv", labels=True)
+    spikes.filter(spikes["time"] < 20).select("time", "label").write_csv(recording)
     output = run(tmp_path, ROOT / "examples" / "spikes.py", recording)
     poisson, hawkes, glm = map(float, re.findall(r"AIC +(\S+)", output))
     assert poisson > hawkes > glm

@@ -162,16 +162,17 @@ def test_recovery_does_not_depend_on_threads():
     assert first["name"].to_list() == ["baseline", "weight"]
 
 
-def test_the_edges_of_a_network_of_100_nodes_are_recovered():
-    graph = sh.graphs.erdos_renyi(100, 0.03, seed=1)
-    model = sh.Hawkes(graph, Exponential(200), weight=0.2, baseline=np.linspace(0.5, 2, 100))
+def test_the_edges_of_a_network_are_recovered(request):
+    n = 100 if request.config.getoption("--full-size") else 50
+    graph = sh.graphs.erdos_renyi(n, 3 / n, seed=1)
+    model = sh.Hawkes(graph, Exponential(200), weight=0.2, baseline=np.linspace(0.5, 2, n))
     events = sh.simulate(model, 200, seed=7)
-    fit = sh.fit(sh.Hawkes(complete(100), Exponential(1)), events, 200, penalty=800)
+    fit = sh.fit(sh.Hawkes(complete(n), Exponential(1)), events, 200, penalty=800)
     found = set(fit.edges.filter(pl.col("weight") > 0).select("source", "target").rows())
     true = set(graph.edges().select("source", "target").rows())
     assert fit.converged
     assert len(found & true) > 0.97 * len(true)
-    assert len(found - true) < 0.02 * 100**2
+    assert len(found - true) < 0.02 * n**2
     strong = fit.edges.filter(pl.col("weight") > 3.5 * pl.col("std_error"))
     assert len(set(strong.select("source", "target").rows()) - true) <= 3
 
