@@ -137,7 +137,7 @@ class Fit:
         A frame of `source`, `target`, `effect` (the area under their filter), its `std_error`, and
         the `p_value` of Wald's test that all the weights are 0. Weights of minus infinity enter by
         the chance of the silence where they act, and others with no finite error are left out. It
-        holds its level only with no lasso, and under a link.
+        holds its level only under a link, with no lasso, and with more than a few events in reach.
         """
         coordinates = self._coordinates()
         values = coordinates.values(*self._recall("x"))
