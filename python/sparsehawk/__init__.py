@@ -33,11 +33,12 @@ from sparsehawk._base.errors import (
 from sparsehawk._base.public import publish as _publish
 from sparsehawk._core import VERSION as __version__
 from sparsehawk._files.sonata import write_sonata
-from sparsehawk._inference.fitting import Fit, fit
+from sparsehawk._inference.fitting import fit
 from sparsehawk._inference.forecasting import Forecast, forecast
 from sparsehawk._inference.goodness import goodness_of_fit
 from sparsehawk._inference.held_out import cross_validate
 from sparsehawk._inference.recovery import parameter_recovery
+from sparsehawk._inference.result import Fit
 from sparsehawk._inference.scores import (
     intensity,
     log_likelihood,

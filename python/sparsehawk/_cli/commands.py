@@ -13,6 +13,7 @@ from sparsehawk._base import caller, checks, memory
 from sparsehawk._cli import nodes, output, ranks
 from sparsehawk._cli.records import Record
 from sparsehawk._files import parts
+from sparsehawk._models.hawkes.magnitudes import lowered
 from sparsehawk._readers import hdf5
 from sparsehawk._run.ranks.job import Job
 from sparsehawk._run.settings import choose_method
@@ -227,7 +228,7 @@ def forecast(options: Any) -> None:
     came = (
         events
         if least is None or "mark" not in events
-        else events.filter(pl.col("mark") >= least - 1e-6)
+        else events.filter(pl.col("mark") >= lowered(least))
     )
     output.picture(
         options,

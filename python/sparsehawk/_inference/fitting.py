@@ -17,8 +17,6 @@ from sparsehawk._inference.solving import Options
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.rate import Rate
 
-__all__ = ["Fit", "fit", "fit_sample"]
-
 
 def fit(
     model: Hawkes,

@@ -10,7 +10,8 @@ from sparsehawk._base import caller, checks
 from sparsehawk._base.checks import Floats, Seed, shown
 from sparsehawk._inference import magnitudes, rounding, scores, scoring
 from sparsehawk._inference.bootstrap import repeat, simulate_like
-from sparsehawk._inference.fitting import Fit, fit_sample
+from sparsehawk._inference.fitting import fit_sample
+from sparsehawk._inference.result import Fit
 from sparsehawk._inference.sample import Sample
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.rate import Rate

@@ -96,8 +96,8 @@ class Regression:
         peaks = [kernel._core.peak for _, kernel, _ in model.couplings]
         self.peaks = np.r_[np.repeat(peaks, n), 1, [abs(rate.values).max() for rate in rates]]
 
-        least = [min(getattr(kernel, "values", [0])) for _, kernel, _ in model.couplings]
-        self._is_positive = np.r_[np.repeat(least, n), 1, [r.values.min() for r in rates]] >= 0
+        signed = np.repeat([kernel._is_signed for _, kernel, _ in model.couplings], n)
+        self._is_positive = np.r_[signed, False, [rate.values.min() < 0 for rate in rates]] == 0
 
         offset = np.zeros((n, width))
         for column, (_, nodes) in enumerate(held, constant + 1):

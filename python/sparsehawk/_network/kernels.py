@@ -44,6 +44,10 @@ class Kernel(Parametric):
         return [(self, 1.0)]
 
     @property
+    def _is_signed(self) -> bool:
+        return bool(min(self._arguments.get("values", [0.0])) < 0)
+
+    @property
     def _is_plain(self) -> bool:
         return self._parts[0][0] is self
 
@@ -82,7 +86,7 @@ class Piecewise(Kernel):
 
     @property
     def _parts(self) -> list[tuple[Kernel, float]]:
-        if min(self.values) >= 0:
+        if not self._is_signed:
             return [(self, 1.0)]
         heights, widths = np.array(self.values), np.diff(self.edges)
         return [

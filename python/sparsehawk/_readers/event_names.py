@@ -2,6 +2,7 @@
 
 import re
 
+from sparsehawk._base.events import REPLICATE_NAMES
 from sparsehawk._readers import times, zones
 from sparsehawk._readers.columns import spellings
 from sparsehawk._readers.table import simplified
@@ -28,7 +29,7 @@ ROLES = {
         {"label"},
     ],
     "mark": [spellings("mark mag magnitude", "s"), {"m", "mw", "ml", "mb", "md", "mj"}],
-    "replicate": [spellings("replicate trial sweep repetition", *_IDS)],
+    "replicate": [REPLICATE_NAMES],
 }
 """For each role, groups of names. A group counts only if no column has a name of an earlier one."""
 

@@ -54,7 +54,7 @@ def make_core(fields: dict[str, Any], baseline_name: str = "baseline") -> _core.
     if isinstance(baseline, Rate):
         core = core.drive(baseline_name, baseline._core, _nodes.to_core(range(n_nodes)))
     for graph, kernel, weight in fields["couplings"]:
-        if isinstance(fields["link"], Linear) and min(getattr(kernel, "values", [0])) < 0:
+        if isinstance(fields["link"], Linear) and kernel._is_signed:
             raise ValueError(
                 "the values of kernel must be at least 0 under the linear link (for inhibition, "
                 f'pass link="relu"), got {kernel}'
