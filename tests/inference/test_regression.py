@@ -3,6 +3,7 @@
 import pickle
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import polars as pl
 import pytest
@@ -179,6 +180,22 @@ def test_filters_are_recovered_within_their_bands(spikes):
     area = np.trapezoid(stimulus["estimate"], stimulus["time"])
     gain = fit.parameters.filter(pl.col("name").is_in(["odour_0[1]", "odour_1[1]"]))["estimate"]
     assert area == pytest.approx(gain.sum(), abs=0.01)
+
+
+def test_the_plot_of_filters_shows_each_curve_and_its_band(spikes):
+    plt.switch_backend("agg")
+    fit = sh.fit(network(), spikes, 200)
+    figure = sh.plot.filters(fit, level=0.8)
+    grid = np.reshape(figure.axes, (3, 4))
+    assert [ax.get_title() for ax in grid[0]] == ["from 0", "from 1", "from 2", "odour"]
+    assert not grid[0, 1].lines  # there is no edge from 1 to 0
+    curve = fit.filters(sources=[0], targets=1)
+    time, estimate, error = curve.select("time", "estimate", "std_error").to_numpy().T
+    assert grid[1, 0].lines[0].get_ydata() == pytest.approx(estimate)
+    corners = grid[1, 0].collections[0].get_paths()[0].vertices
+    band = sorted(corners[corners[:, 0] == time[100], 1])
+    assert band == pytest.approx(estimate[100] + stats.norm.ppf([0.1, 0.9]) * error[100])
+    plt.close(figure)
 
 
 def test_connections_are_tested_pair_by_pair(spikes):
