@@ -34,7 +34,9 @@ def filters(fit: Fit, *, sources: Any = None, targets: Any = None, level: float 
     table = fit.filters(sources=sources, targets=first if targets is None else targets)
     curves = table.partition_by("kind", "source", "target", as_dict=True, maintain_order=True)
     rows = list(dict.fromkeys(key[2] for key in curves))
-    columns = sorted(dict.fromkeys(key[:2] for key in curves), key=lambda key: key[0] != "coupling")
+    present = dict.fromkeys(key[:2] for key in curves)
+    nodes = [("coupling", str(name)) for name in fit.model.labels or range(fit.model.n_nodes)]
+    columns = [key for key in dict.fromkeys([*nodes, *present]) if key in present]
     if not 0 < len(rows) * len(columns) <= _MOST_PANELS:
         raise ValueError(
             f"sources and targets must give from 1 to {_MOST_PANELS} panels of couplings or bases, "
