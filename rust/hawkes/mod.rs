@@ -3,6 +3,7 @@
 mod acting;
 mod bounds;
 mod link;
+mod look_ahead;
 mod marks;
 mod methods;
 mod model;

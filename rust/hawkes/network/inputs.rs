@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::trace::{Fades, Outlook, Trace};
+use super::trace::{Fades, Trace};
 use crate::hawkes::Setup;
+use crate::hawkes::look_ahead::Outlook;
 use crate::kernel::{Curve, Histogram, Shape};
 use crate::piecewise::{Step, Steps};
 use crate::support::memory::prefetch;

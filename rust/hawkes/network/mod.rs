@@ -1,7 +1,6 @@
 //! A Hawkes network as a [`Process`]: the intensity of every node, kept up to date.
 
 mod inputs;
-mod look_ahead;
 mod saved;
 mod trace;
 
@@ -9,9 +8,9 @@ use std::collections::BinaryHeap;
 use std::sync::{Arc, OnceLock};
 
 use inputs::{Arrival, Inputs};
-use look_ahead::{at_most_overflow, look_ahead};
-use trace::{Fades, Outlook, decay_point};
+use trace::{Fades, decay_point};
 
+use super::look_ahead::{Outlook, at_most_overflow, look_ahead};
 use super::{Setup, Spike};
 use crate::kernel::Shape;
 use crate::loops::process::{Affected, Fired, Process};

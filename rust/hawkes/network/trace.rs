@@ -79,16 +79,6 @@ pub(super) fn decay_point(rate: f64, left: f64, now: f64, mass: f64) -> Candidat
     Candidate { time: time.max(now.next_up()), bound: rate * (left - mass) }
 }
 
-/// A smooth input at one time, and how it can still rise before the node is next affected.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Outlook {
-    pub value: f64,
-    /// It never rises by more than this.
-    pub room: f64,
-    /// Nor faster than this.
-    pub slope: f64,
-}
-
 /// One node's inputs in one channel, as they would be at `origin`.
 #[derive(Clone, Debug)]
 pub(super) struct Trace {

@@ -2,9 +2,8 @@
 //!
 //! They aim at about one rejected candidate or renewal of the bound for each time scale of the rise.
 
-use super::trace::Outlook;
+use super::Link;
 use crate::engine::OVERFLOW;
-use crate::hawkes::Link;
 use crate::support::clock::resolution;
 
 #[inline(always)]
@@ -37,6 +36,16 @@ pub(super) fn look_ahead(
             return (now + length, rise);
         }
     }
+}
+
+/// A smooth input at one time, and how it can still rise before the node is next affected.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Outlook {
+    pub value: f64,
+    /// It never rises by more than this.
+    pub room: f64,
+    /// Nor faster than this.
+    pub slope: f64,
 }
 
 impl Outlook {
