@@ -22,8 +22,8 @@ import polars as pl
 from sparsehawk._base import caller, checks, extras, units
 from sparsehawk._base.checks import Floats, shown
 from sparsehawk._readers import intervals
-from sparsehawk._readers.trains import Converted, Record, converted
-from sparsehawk._readers.trials import Limits, by_trial
+from sparsehawk._readers.from_trains import Converted, Record, converted
+from sparsehawk._readers.to_trains import Limits, by_trial
 
 __all__ = [
     "from_epochs",

@@ -179,7 +179,7 @@ def test_poisson_input_follows_its_window_its_delay_and_a_change(recorded):
     if recorded == "always":
         sources.record("spikes")
     sim.run(10.5)
-    assert bool(sim._simulator.state._plan.hisses) == (recorded != "always")
+    assert bool(sim._simulator.state._plan.private_inputs) == (recorded != "always")
     sources.set(rate=2e4)
     if recorded == "later":
         sources.record("spikes")

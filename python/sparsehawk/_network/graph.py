@@ -195,7 +195,7 @@ class Graph(Immutable):
         """The number of edges. Where degrees are random, it takes a pass over the nodes."""
         if self._recipe and self._recipe.n_edges is not None:
             return self._recipe.n_edges
-        return sum(self._core.count_edges(*part) for part in self._parts(degree=0))
+        return sum(self._core.count_edges(*part) for part in self._batches(degree=0))
 
     @property
     def labels(self) -> tuple[str, ...] | None:
@@ -289,7 +289,7 @@ class Graph(Immutable):
             return self._expected_edges
         return float(self._spread(np.ones(self.n_nodes)).sum())
 
-    def _parts(self, degree: float | None = None) -> Iterator[tuple[int, int]]:
+    def _batches(self, degree: float | None = None) -> Iterator[tuple[int, int]]:
         """Consecutive ranges of sources, each quick to walk."""
         bundles = (
             self._recipe.bundles if self._recipe else [Bundle(range(self.n_nodes), range(0), 0)]
@@ -307,7 +307,7 @@ class Graph(Immutable):
             "Simulation does not need them listed, and children(i) gives those of one node.",
         )
         parts = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
-        for first, stop in self._parts():
+        for first, stop in self._batches():
             degrees, targets, weights = self._core.rows(first, stop)
             parts.append((np.repeat(np.arange(first, stop), degrees), targets, weights))
         source, target, weight = map(np.concatenate, zip(*parts, strict=True))
@@ -316,7 +316,7 @@ class Graph(Immutable):
     def _spread(self, values: Floats) -> Floats:
         """For each node, the sum over its incoming edges of weight times the source's value."""
         totals, values = np.zeros(self.n_nodes), np.ascontiguousarray(values, np.float64)
-        for first, stop in self._parts():
+        for first, stop in self._batches():
             self._core.spread(first, stop, values, totals)
         return totals
 

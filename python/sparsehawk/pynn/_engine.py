@@ -57,7 +57,7 @@ class Engine:
         if not start and min(self._circuit._core.shortest_delays, default=1.0) < _SHORT_DELAY:
             self._settings.warn_of(self._circuit)
         longest = Runner(self._circuit, self._settings).run.save()["slices.length"][0]
-        stops = _FINEST_STOP_WITH_NOISE if plan.hisses else 1
+        stops = _FINEST_STOP_WITH_NOISE if plan.private_inputs else 1
         stops = math.lcm(stops, Fraction(start).limit_denominator(10**6).denominator)
         self._per_ms = stops * math.ceil(_STRETCH**2 / longest / stops)
         # Draws go by the number of the slice, which comes round again if the length changes.
@@ -116,13 +116,13 @@ class Engine:
     def moment(self, time: float, what: str) -> Moment:
         """The state at `time`, which the run has reached, for the script to do `what`."""
         stop = Fraction(time).limit_denominator(_FINEST_STOP)
-        finest = _FINEST_STOP_WITH_NOISE if self._plan.hisses else _FINEST_STOP
-        if float(stop) != time or (self._plan.hisses and finest % stop.denominator):
+        finest = _FINEST_STOP_WITH_NOISE if self._plan.private_inputs else _FINEST_STOP
+        if float(stop) != time or (self._plan.private_inputs and finest % stop.denominator):
             raise NotImplementedError(
                 f"sparsehawk.pynn cannot {what} at {time!r} ms. Run on to a multiple of "
                 f"{1 / finest:g} ms first"
                 + ", or record the Poisson sources from the start"
-                * bool(self._plan.hisses)
+                * bool(self._plan.private_inputs)
             )
         tables = self._runner.run.save()
         if int(tables["slices.done"][0]) != stop * self._per_ms:

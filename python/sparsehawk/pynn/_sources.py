@@ -24,7 +24,7 @@ _SPIKES_AT_ONCE, _LONGEST_DRAW = 2**18, 4096
 _JUST_AFTER = 1 + 2.0**-45
 
 
-class Hiss(NamedTuple):
+class PrivateInput(NamedTuple):
     """The arrivals from Poisson sources that each feed one neuron, by edge of a projection."""
 
     projection: Any
@@ -48,30 +48,32 @@ class Hiss(NamedTuple):
                 )
 
 
-def as_noise(state: Any, before: Any) -> tuple[set[int], list[Hiss]]:
+def as_noise(state: Any, before: Any) -> tuple[set[int], list[PrivateInput]]:
     """The Poisson populations whose spikes only one neuron each ever sees, and their arrivals.
 
     Those are drawn at the neuron, which is tens of times quicker than sending them.
     """
-    merged, hisses, now = set(), [], state.t
-    olds = {(id(old.projection), old.changes): old for old in before.hisses} if before else {}
+    merged, inputs, now = set(), [], state.t
+    olds = (
+        {(id(old.projection), old.changes): old for old in before.private_inputs} if before else {}
+    )
     for each in state.populations:
         is_sent = state.has_run(each) and each._number not in before.merged
         if "rate" in each._parameters and not each.recorder._wants_spikes and not is_sent:
-            own = _hisses(each, state)
+            own = _private_inputs(each, state)
             if own is not None:
                 merged.add(each._number)
                 # One that goes on keeps its place, and so its random numbers.
-                hisses += [olds.pop((id(new.projection), new.changes), new) for new in own]
+                inputs += [olds.pop((id(new.projection), new.changes), new) for new in own]
     for old in olds.values():
         # What was sent before now is still to arrive.
         end = np.minimum(old.end, now + old.projection._edges().delay)
         if (end > np.maximum(old.begin, now)).any():
-            hisses.append(old._replace(end=end, changes=-1 - len(hisses)))
-    return merged, hisses
+            inputs.append(old._replace(end=end, changes=-1 - len(inputs)))
+    return merged, inputs
 
 
-def _hisses(population: Any, state: Any) -> list[Hiss] | None:
+def _private_inputs(population: Any, state: Any) -> list[PrivateInput] | None:
     found, uses = [], np.zeros(population.size, int)
     for projection in state.projections:
         owners = [owner for owner, _ in projection.pre._members()]
@@ -85,7 +87,9 @@ def _hisses(population: Any, state: Any) -> list[Hiss] | None:
         if uses.max() > 1 or len(np.unique(post)) < len(post):
             return None
         rate, begin, end = (values[cells] for values in _windows(population, state.t))
-        found.append(Hiss(projection, rate, begin + delay, end + delay, population._changes))
+        found.append(
+            PrivateInput(projection, rate, begin + delay, end + delay, population._changes)
+        )
         if next(itertools.islice(found[-1].noises(), _MOST_KINDS, None), None):
             return None
     return found

@@ -27,7 +27,7 @@ class Plan(NamedTuple):
     """A mask of the nodes whose spikes may be wanted."""
     probes: Any
     probe_step: float
-    hisses: list[_sources.Hiss]
+    private_inputs: list[_sources.PrivateInput]
     merged: set[int]
     """The numbers of the Poisson populations that act as noise, and have no spikes of their own."""
     good_until: float
@@ -36,7 +36,7 @@ class Plan(NamedTuple):
 
 def translate(state: Any, before: Plan | None, moment: Moment) -> Plan:
     """The circuit that goes on from `state.t`."""
-    merged, hisses = _sources.as_noise(state, before)
+    merged, inputs = _sources.as_noise(state, before)
     populations, drives, good_until = [], [], math.inf
     reported = np.ones(state.n_nodes, bool)
     for each in state.populations:
@@ -62,13 +62,13 @@ def translate(state: Any, before: Plan | None, moment: Moment) -> Plan:
         populations=tuple(populations),
         connections=_wiring.connections(state, merged, moment.currents),
         drives=(*drives, *_injected(state)),
-        noises=tuple(noise for hiss in hisses for noise in hiss.noises()),
+        noises=tuple(noise for each in inputs for noise in each.noises()),
     )
     recorders = [each.recorder for each in state.populations if each.recorder._probed.any()]
     probes = [each.population._first + np.flatnonzero(each._probed) for each in recorders]
     step = _common_step([each.sampling_interval for each in recorders] or [1.0])
     nodes = np.concatenate([np.empty(0, np.int64), *probes])
-    return Plan(circuit, reported, nodes, step, hisses, merged, good_until)
+    return Plan(circuit, reported, nodes, step, inputs, merged, good_until)
 
 
 def _plain(values: Floats) -> Any:
