@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 import sparsehawk as sh
-from sparsehawk._models.hawkes.magnitudes import warn_of_misfit
+from sparsehawk._inference.b_value import warn_of_misfit
 
 HELD = ["K", "c", "p", "alpha"]
 

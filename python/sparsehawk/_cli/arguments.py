@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from sparsehawk._base import _core
-from sparsehawk._cli import commands, records
+from sparsehawk._cli import commands, records, simulating
 
 _KEYWORDS = {
     **{
@@ -73,7 +73,7 @@ def parser() -> argparse.ArgumentParser:
         own.add_argument("model", type=Path, metavar="MODEL", help="a TOML, SBML or saved model")
         return own.add_argument
 
-    add = command(commands.simulate)
+    add = command(simulating.simulate)
     add("--end", type=float, required=True, metavar="T", help="the end of the run")
     add("--start", type=float, default=0.0, metavar="T", help="its start (default: 0)")
     add("--burn-in", type=float, default=0.0, metavar="T", help="a time to simulate before that")

@@ -10,7 +10,7 @@ import numpy as np
 from sparsehawk._base import caller, checks
 from sparsehawk._base.checks import Seed
 from sparsehawk._base.errors import ConvergenceWarning
-from sparsehawk._inference import imputation, magnitudes, result, rounding, solving
+from sparsehawk._inference import b_value, imputation, magnitudes, result, rounding, solving
 from sparsehawk._inference.result import Fit
 from sparsehawk._inference.sample import Sample
 from sparsehawk._inference.solving import Options
@@ -81,7 +81,7 @@ def fit(
     options = Options.checked(fixed, free, shared, penalty, ridge, max_iterations)
     resolution = rounding.checked(resolution)
     found = fit_sample(model, sample, options, threads, completeness, resolution, checks.seed(seed))
-    magnitudes.warn_of_law(sample, model, completeness, "b" in options.free)
+    b_value.warn_of_law(sample, model, completeness, "b" in options.free)
     if not resolution:
         rounding.warn_of_ties(found.model, sample)
     if not found.converged:
@@ -104,7 +104,7 @@ def fit_sample(
         # The fitted rates are those of events from this magnitude on, so it must simulate those.
         model = magnitudes.with_law(model, minimum=float(sample.events.mark.min()))
     if "b" in options.free:
-        model, b = magnitudes.estimate_b(sample, model, completeness)
+        model, b = b_value.estimate_b(sample, model, completeness)
     sample = magnitudes.detected(sample, model, completeness)
     if resolution:
         generator = np.random.default_rng(seed)

@@ -1,4 +1,4 @@
-"""The b-value of a catalogue, and the events that it misses."""
+"""How a catalogue rounds its magnitudes, and which events it misses."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from sparsehawk._base.checks import Floats, shown
 from sparsehawk._inference.sample import Sample
 from sparsehawk._inference.windows import Windows
-from sparsehawk._models.hawkes.magnitudes import lowered, warn_of_gap, warn_of_misfit
+from sparsehawk._models.hawkes.magnitudes import lowered
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.marks import GutenbergRichter
 from sparsehawk._network.rate import Rate
@@ -19,11 +19,6 @@ _STEPS = (1.0, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01)
 
 _ROUNDING = 1e-6
 """That of a magnitude which was once a 32-bit float."""
-
-
-class BValue(NamedTuple):
-    estimate: float
-    std_error: float
 
 
 def law_of(model: Hawkes) -> GutenbergRichter | None:
@@ -58,7 +53,9 @@ class Bins(NamedTuple):
         return self.origin + (steps - 0.5) * self.step
 
 
-def _least(completeness: Rate | None, time: Floats, law: GutenbergRichter, marks: Floats) -> Floats:
+def least_complete(
+    completeness: Rate | None, time: Floats, law: GutenbergRichter, marks: Floats
+) -> Floats:
     """The smallest magnitude that is complete at each time."""
     least = np.full(len(time), marks.min() if law.minimum is None else law.minimum)
     if completeness is None:
@@ -91,72 +88,14 @@ def detected(sample: Sample, model: Hawkes, completeness: Any) -> Sample:
     middles = (np.maximum(starts, sample.start - 1) + np.minimum(ends, sample.end + 1)) / 2
     middles = np.where(middles < ends, middles, starts)
     bins, rate = Bins.of(marks), law.b * math.log(10)
-    lowest = bins.edge(_least(None, np.zeros(1), law, marks)[0])
+    lowest = bins.edge(least_complete(None, np.zeros(1), law, marks)[0])
     beyond = 0.0 if law.maximum is None else math.exp(-rate * (law.maximum - lowest))
-    above = np.exp(-rate * (bins.edge(_least(completeness, middles, law, marks)) - lowest))
+    above = np.exp(-rate * (bins.edge(least_complete(completeness, middles, law, marks)) - lowest))
     levels = Windows.of(0, starts, ends, ((above - beyond) / (1 - beyond)).clip(0, 1))
     windows = sample.windows.overlap(levels.repeated(sample.n_trials))[0]
     if not len(windows.trial):
         return sample
     time = sample.events.time
-    seen = marks >= lowered(_least(completeness, time, law, marks))
+    seen = marks >= lowered(least_complete(completeness, time, law, marks))
     seen &= windows.share[windows.holding(sample.trial, time)] > 0
     return Sample(sample.events, windows, sample.scored & seen)
-
-
-def warn_of_law(sample: Sample, model: Hawkes, completeness: Rate | None, is_free: bool) -> None:
-    """Events that are not scored may well be incomplete, so they say nothing of `b`."""
-    law, marks = law_of(model), sample.events.mark
-    if law is None or warn_of_gap(marks, law, is_free) or is_free or not len(marks):
-        return
-    kept = sample.scored
-    if completeness is not None:
-        kept = kept & (lowered(completeness(sample.events.time)) <= marks.min())
-    warn_of_misfit(marks[kept], law)
-
-
-def estimate_b(sample: Sample, model: Hawkes, completeness: Any) -> tuple[Hawkes, BValue]:
-    """By maximum likelihood. Above its edge, each magnitude is exponential, cut at the maximum and
-    rounded (Aki, 1965; Tinti and Mulargia, 1987).
-
-    The model that is returned simulates magnitudes that are not rounded, from the lowest edge on.
-    """
-    from scipy import optimize
-
-    law, everything = law_of(model), sample.events.mark
-    if law is None or not len(everything):
-        raise ValueError(
-            "free can name 'b' only for a model and events with Gutenberg-Richter magnitudes, got "
-            f"{len(everything)} marks and the model {shown(model)}"
-        )
-    scored, bins = detected(sample, model, completeness).scored, Bins.of(everything)
-    marks, step = everything[scored], bins.step
-    edges = bins.edge(_least(completeness, sample.events.time[scored], law, everything))
-    if (
-        law.maximum is not None
-        and marks.max(initial=-math.inf) > law.maximum + step / 2 + _ROUNDING
-    ):
-        raise ValueError(
-            f"the magnitudes of events must be at most the model's maximum, {law.maximum:g}, for b "
-            f"to be estimated, got {marks.max():g}"
-        )
-    spans = np.minimum((math.inf if law.maximum is None else law.maximum) - edges, 1e5)
-    spans = np.maximum(spans, max(step, _ROUNDING))
-    excess = float((marks - edges - step / 2).sum())
-
-    def moments(rate: float) -> tuple[float, float]:
-        """The mean and the variance of the excess."""
-        widths = np.r_[max(step, 1e-9), spans]
-        ratios = widths / np.expm1(np.minimum(rate * widths, 700))
-        mean, variance = ratios, ratios * (ratios + widths)
-        return len(spans) * mean[0] - mean[1:].sum(), len(spans) * variance[0] - variance[1:].sum()
-
-    if len(marks) < 2 or not moments(100.0)[0] < excess < moments(0.01)[0]:
-        raise ValueError(
-            "the magnitudes of events must grow rarer as they rise for b to be estimated, got "
-            f"{shown(marks.tolist())}"
-        )
-    rate = optimize.brentq(lambda rate: moments(rate)[0] - excess, 0.01, 100.0, xtol=1e-14)
-    found = BValue(rate / math.log(10), moments(rate)[1] ** -0.5 / math.log(10))
-    lowest = round(float(bins.edge(_least(None, np.zeros(1), law, everything)[0])), 6)
-    return with_law(model, b=found.estimate, **({"minimum": lowest} if step else {})), found

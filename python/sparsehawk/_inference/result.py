@@ -13,8 +13,8 @@ import polars as pl
 from sparsehawk._base import checks, memory
 from sparsehawk._base.checks import Floats, Seed
 from sparsehawk._inference import connections, draws, filters
+from sparsehawk._inference.b_value import BValue
 from sparsehawk._inference.coordinates import Coordinates
-from sparsehawk._inference.magnitudes import BValue
 from sparsehawk._inference.parameters import Layout
 from sparsehawk._inference.solving import Estimate, Options
 from sparsehawk._inference.spread import Spread

@@ -19,10 +19,6 @@ def lowered(limit: Any) -> Any:
     return limit - np.maximum(1e-6, abs(limit) * 2.0**-23)
 
 
-_STANDARD_ERRORS = 5.0
-"""Magnitudes that do follow the law are this far from its mean in about one fit of a million."""
-
-
 def require_possible(name: str, marks: Floats, law: GutenbergRichter, reference: float) -> None:
     """Refuses a placeholder, whose productivity would outweigh that of all other events."""
     if not len(marks) or marks.max() < UNHEARD_OF:
@@ -41,59 +37,6 @@ def require_possible(name: str, marks: Floats, law: GutenbergRichter, reference:
         raise ValueError(f"the magnitudes of {name} must be possible, got {found}")
     if log_chance < math.log(1e-3):
         caller.warn(f"{name} has the magnitude {found}")
-
-
-def warn_of_gap(marks: Floats, law: GutenbergRichter, is_free: bool) -> bool:
-    """Whether the law would begin far below nearly all the magnitudes, which draws a warning."""
-    values = np.unique(marks)
-    if len(marks) < 10 or len(values) < 3:
-        return False
-    rate, step = law.b * math.log(10), float(np.diff(values).min())
-    if law.minimum is not None:
-        gap = values[0] - law.minimum
-        if is_apart := bool(is_free and gap > 1.01 * step and rate * gap * len(marks) > 20):
-            caller.warn(
-                f"the magnitudes of events begin at {values[0]:g}, but b is estimated from the "
-                f"model's least one, {law.minimum:g}, and so comes out too low. Give the model a "
-                "min_magnitude from which the catalogue is complete"
-            )
-        return is_apart
-    gap = values[1] - values[0]
-    # Under the law, the least values lie closest together.
-    if is_apart := bool(gap > max(0.5, 2.5 * step) and rate * gap * (marks > values[0]).sum() > 20):
-        caller.warn(
-            f"events has the magnitude {values[0]:g}, far below the next, {values[1]:g}, and the "
-            "fitted model will simulate magnitudes from there. If it stands for a missing "
-            "magnitude, give the model a min_magnitude"
-        )
-    return is_apart
-
-
-def warn_of_misfit(marks: Floats, law: GutenbergRichter) -> None:
-    """A fit holds the law as given, and its forecasts of large events rest on it."""
-    values = np.unique(marks)
-    if len(marks) < 10 or len(values) < 3:
-        return None
-    rate, step = law.b * math.log(10), float(np.diff(values).min())
-    # A rounded magnitude stands for those within half a step of it.
-    lowest = values[0] if law.minimum is None or values[0] - law.minimum < step else law.minimum
-    edge = lowest - step / 2
-    span = math.inf if law.maximum is None else law.maximum - edge
-    if span <= 0:
-        return None
-    expected = 1 / rate - (span / math.expm1(rate * span) if rate * span < 700 else 0)
-    if step * rate < 10:  # rounding to the middle of a step raises the mean
-        expected += step / 2 / math.tanh(rate * step / 2) - 1 / rate
-    excess = float(marks.mean()) - edge
-    allowed = max(_STANDARD_ERRORS / math.sqrt(len(marks)) + 8 / len(marks), 0.05) / rate
-    if abs(excess - expected) > allowed:
-        b = math.log1p(step / (excess - step / 2)) / step / math.log(10)
-        caller.warn(
-            f"the magnitudes of events contradict b={law.b:g}: from {lowest:g} up they give "
-            f"b={b:.2f}. The fit leaves b as it is, and forecasts depend on it. Pass "
-            'free=["b"], or give the model a min_magnitude from which the catalogue is complete'
-        )
-    return None
 
 
 def completeness_after(
