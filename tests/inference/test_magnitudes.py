@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 import pytest
 import sparsehawk as sh
-from sparsehawk._inference.b_value import warn_of_misfit
+from sparsehawk._inference.b_value import warn_of_law
+from sparsehawk._inference.sample import Sample
 
 HELD = ["K", "c", "p", "alpha"]
 
@@ -67,6 +68,22 @@ def test_magnitudes_that_contradict_b():
     assert chance == pytest.approx(0.33, abs=0.03)
 
 
+@pytest.mark.parametrize("completeness", [None, sh.Rate([0, 1000], [3.5, 3])])
+def test_the_warning_quotes_the_b_that_a_free_fit_finds(completeness):
+    events = catalogue(b=0.6).filter(pl.col("mark") < 4.45).with_columns(pl.col("mark").round(1))
+    model = background(min_magnitude=3, max_magnitude=4.45)
+    options = {"fixed": HELD, "completeness": completeness}
+    b = sh.fit(model, events, 2000, free=["b"], **options).model.b
+    with pytest.warns(UserWarning, match=f"they give b={b:.2f}"):
+        sh.fit(model, events, 2000, **options)
+
+
+def test_magnitudes_that_grow_commoner_contradict_any_b():
+    events = catalogue().filter(pl.col("mark") < 5).with_columns(mark=8 - pl.col("mark"))
+    with pytest.warns(UserWarning, match="follow no Gutenberg-Richter law"):
+        sh.fit(background(min_magnitude=3, max_magnitude=5), events, 2000, fixed=HELD)
+
+
 @pytest.mark.parametrize("step", [1e-9, 0.1, 0.5])
 @pytest.mark.parametrize("maximum", [None, 4.5])
 @pytest.mark.parametrize("count", [12, 300, 50_000])
@@ -74,8 +91,10 @@ def test_magnitudes_that_follow_the_law_pass_however_rounded(step, maximum, coun
     """Each case is a false alarm with a chance of about 1e-6."""
     marks = 3 - step / 2 + np.random.default_rng(1).exponential(1 / math.log(10), count)
     marks = np.round(marks[marks < (maximum or 99)] / step) * step
+    events = pl.DataFrame({"time": np.arange(len(marks)), "mark": marks})
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         for minimum in (None, 3, 3 - step / 2):
-            warn_of_misfit(marks, sh.marks.GutenbergRichter(1, minimum, maximum))
+            model = background(min_magnitude=minimum, max_magnitude=maximum)
+            warn_of_law(Sample.read(model, events, 0, len(marks)), model, None, False)
     assert said == []

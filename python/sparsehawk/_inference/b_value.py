@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,10 @@ from sparsehawk._inference.magnitudes import (
     detected,
     law_of,
     least_complete,
+    least_of,
     with_law,
 )
 from sparsehawk._inference.sample import Sample
-from sparsehawk._models.hawkes.magnitudes import lowered
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.marks import GutenbergRichter
 from sparsehawk._network.rate import Rate
@@ -32,65 +33,79 @@ class BValue(NamedTuple):
     std_error: float
 
 
-def warn_of_law(sample: Sample, model: Hawkes, completeness: Rate | None, is_free: bool) -> None:
-    """Events that are not scored may well be incomplete, so they say nothing of `b`."""
-    law, marks = law_of(model), sample.events.mark
-    if law is None or warn_of_gap(marks, law, is_free) or is_free or not len(marks):
-        return
-    kept = sample.scored
-    if completeness is not None:
-        kept = kept & (lowered(completeness(sample.events.time)) <= marks.min())
-    warn_of_misfit(marks[kept], law)
+@dataclass(frozen=True)
+class _Excess:
+    """How far the scored magnitudes lie above the edges from which they are complete. Each is
+    exponential, cut at the maximum and rounded (Aki, 1965; Tinti and Mulargia, 1987)."""
+
+    marks: Floats
+    bins: Bins
+    spans: Floats
+    """From each edge to the maximum."""
+    total: float
+
+    @classmethod
+    def of(cls, sample: Sample, model: Hawkes, law: GutenbergRichter, completeness: Any) -> _Excess:
+        scored, bins = detected(sample, model, completeness).scored, Bins.of(sample.events.mark)
+        marks, time = sample.events.mark[scored], sample.events.time[scored]
+        edges = bins.edge(least_complete(completeness, time, law, sample.events.mark))
+        spans = np.minimum((math.inf if law.maximum is None else law.maximum) - edges, 1e5)
+        spans = np.maximum(spans, max(bins.step, _ROUNDING))
+        return cls(marks, bins, spans, float((marks - edges - bins.step / 2).sum()))
+
+    def moments(self, rate: float) -> tuple[float, float]:
+        """The mean and the variance of the total, where `rate` is b ln(10)."""
+        count, widths = len(self.spans), np.r_[max(self.bins.step, 1e-9), self.spans]
+        means = widths / np.expm1(np.minimum(rate * widths, 700))
+        variances = means * (means + widths)
+        return count * means[0] - means[1:].sum(), count * variances[0] - variances[1:].sum()
+
+    def b_value(self) -> BValue | None:
+        """By maximum likelihood. None if the magnitudes do not grow rarer as they rise."""
+        from scipy import optimize
+
+        def surplus(rate: float) -> float:
+            return self.moments(rate)[0] - self.total
+
+        if len(self.marks) < 2 or not surplus(100.0) < 0 < surplus(0.01):
+            return None
+        rate = optimize.brentq(surplus, 0.01, 100.0, xtol=1e-14)
+        return BValue(rate / math.log(10), self.moments(rate)[1] ** -0.5 / math.log(10))
 
 
 def estimate_b(sample: Sample, model: Hawkes, completeness: Any) -> tuple[Hawkes, BValue]:
-    """By maximum likelihood. Above its edge, each magnitude is exponential, cut at the maximum and
-    rounded (Aki, 1965; Tinti and Mulargia, 1987).
-
-    The model that is returned simulates magnitudes that are not rounded, from the lowest edge on.
-    """
-    from scipy import optimize
-
+    """The model that is returned simulates magnitudes that are not rounded, from the lowest edge
+    on."""
     law, everything = law_of(model), sample.events.mark
     if law is None or not len(everything):
         raise ValueError(
             "free can name 'b' only for a model and events with Gutenberg-Richter magnitudes, got "
             f"{len(everything)} marks and the model {shown(model)}"
         )
-    scored, bins = detected(sample, model, completeness).scored, Bins.of(everything)
-    marks, step = everything[scored], bins.step
-    edges = bins.edge(least_complete(completeness, sample.events.time[scored], law, everything))
-    if (
-        law.maximum is not None
-        and marks.max(initial=-math.inf) > law.maximum + step / 2 + _ROUNDING
-    ):
+    excess = _Excess.of(sample, model, law, completeness)
+    largest, step = excess.marks.max(initial=-math.inf), excess.bins.step
+    if law.maximum is not None and largest > law.maximum + step / 2 + _ROUNDING:
         raise ValueError(
             f"the magnitudes of events must be at most the model's maximum, {law.maximum:g}, for b "
-            f"to be estimated, got {marks.max():g}"
+            f"to be estimated, got {largest:g}"
         )
-    spans = np.minimum((math.inf if law.maximum is None else law.maximum) - edges, 1e5)
-    spans = np.maximum(spans, max(step, _ROUNDING))
-    excess = float((marks - edges - step / 2).sum())
-
-    def moments(rate: float) -> tuple[float, float]:
-        """The mean and the variance of the excess."""
-        widths = np.r_[max(step, 1e-9), spans]
-        ratios = widths / np.expm1(np.minimum(rate * widths, 700))
-        mean, variance = ratios, ratios * (ratios + widths)
-        return len(spans) * mean[0] - mean[1:].sum(), len(spans) * variance[0] - variance[1:].sum()
-
-    if len(marks) < 2 or not moments(100.0)[0] < excess < moments(0.01)[0]:
+    if (found := excess.b_value()) is None:
         raise ValueError(
             "the magnitudes of events must grow rarer as they rise for b to be estimated, got "
-            f"{shown(marks.tolist())}"
+            f"{shown(excess.marks.tolist())}"
         )
-    rate = optimize.brentq(lambda rate: moments(rate)[0] - excess, 0.01, 100.0, xtol=1e-14)
-    found = BValue(rate / math.log(10), moments(rate)[1] ** -0.5 / math.log(10))
-    lowest = round(float(bins.edge(least_complete(None, np.zeros(1), law, everything)[0])), 6)
+    lowest = round(float(excess.bins.edge(least_of(law, everything))), 6)
     return with_law(model, b=found.estimate, **({"minimum": lowest} if step else {})), found
 
 
-def warn_of_gap(marks: Floats, law: GutenbergRichter, is_free: bool) -> bool:
+def warn_of_law(sample: Sample, model: Hawkes, completeness: Rate | None, is_free: bool) -> None:
+    """Says if the magnitudes do not begin where the model's do, or contradict a `b` that is held."""
+    law, marks = law_of(model), sample.events.mark
+    if law and len(marks) and not _warn_of_gap(marks, law, is_free) and not is_free:
+        _warn_of_misfit(_Excess.of(sample, model, law, completeness), law, least_of(law, marks))
+
+
+def _warn_of_gap(marks: Floats, law: GutenbergRichter, is_free: bool) -> bool:
     """Whether the law would begin far below nearly all the magnitudes, which draws a warning."""
     values = np.unique(marks)
     if len(marks) < 10 or len(values) < 3:
@@ -116,28 +131,18 @@ def warn_of_gap(marks: Floats, law: GutenbergRichter, is_free: bool) -> bool:
     return is_apart
 
 
-def warn_of_misfit(marks: Floats, law: GutenbergRichter) -> None:
+def _warn_of_misfit(excess: _Excess, law: GutenbergRichter, least: float) -> None:
     """A fit holds the law as given, and its forecasts of large events rest on it."""
-    values = np.unique(marks)
-    if len(marks) < 10 or len(values) < 3:
-        return None
-    rate, step = law.b * math.log(10), float(np.diff(values).min())
-    # A rounded magnitude stands for those within half a step of it.
-    lowest = values[0] if law.minimum is None or values[0] - law.minimum < step else law.minimum
-    edge = lowest - step / 2
-    span = math.inf if law.maximum is None else law.maximum - edge
-    if span <= 0:
-        return None
-    expected = 1 / rate - (span / math.expm1(rate * span) if rate * span < 700 else 0)
-    if step * rate < 10:  # rounding to the middle of a step raises the mean
-        expected += step / 2 / math.tanh(rate * step / 2) - 1 / rate
-    excess = float(marks.mean()) - edge
-    allowed = max(_STANDARD_ERRORS / math.sqrt(len(marks)) + 8 / len(marks), 0.05) / rate
-    if abs(excess - expected) > allowed:
-        b = math.log1p(step / (excess - step / 2)) / step / math.log(10)
+    count, rate = len(excess.marks), law.b * math.log(10)
+    if count < 10 or len(np.unique(excess.marks)) < 3:
+        return
+    # Each excess has a standard deviation of at most 1 / rate. The 8 allows for the skew of few.
+    allowed = max(_STANDARD_ERRORS * math.sqrt(count) + 8, 0.05 * count) / rate
+    if abs(excess.total - excess.moments(rate)[0]) > allowed:
+        found = excess.b_value()
+        given = f"give b={found.estimate:.2f}" if found else "follow no Gutenberg-Richter law"
         caller.warn(
-            f"the magnitudes of events contradict b={law.b:g}: from {lowest:g} up they give "
-            f"b={b:.2f}. The fit leaves b as it is, and forecasts depend on it. Pass "
-            'free=["b"], or give the model a min_magnitude from which the catalogue is complete'
+            f"the magnitudes of events contradict b={law.b:g}: from {least:g} up they {given}. The "
+            'fit leaves b as it is, and forecasts depend on it. Pass free=["b"], or give the model '
+            "a min_magnitude from which the catalogue is complete"
         )
-    return None

@@ -53,11 +53,16 @@ class Bins(NamedTuple):
         return self.origin + (steps - 0.5) * self.step
 
 
+def least_of(law: GutenbergRichter, marks: Floats) -> float:
+    """The magnitude from which the model has events."""
+    return float(marks.min()) if law.minimum is None else law.minimum
+
+
 def least_complete(
     completeness: Rate | None, time: Floats, law: GutenbergRichter, marks: Floats
 ) -> Floats:
     """The smallest magnitude that is complete at each time."""
-    least = np.full(len(time), marks.min() if law.minimum is None else law.minimum)
+    least = np.full(len(time), least_of(law, marks))
     if completeness is None:
         return least
     begun = (time >= completeness.times[0]) | (completeness.period is not None)
@@ -88,7 +93,7 @@ def detected(sample: Sample, model: Hawkes, completeness: Any) -> Sample:
     middles = (np.maximum(starts, sample.start - 1) + np.minimum(ends, sample.end + 1)) / 2
     middles = np.where(middles < ends, middles, starts)
     bins, rate = Bins.of(marks), law.b * math.log(10)
-    lowest = bins.edge(least_complete(None, np.zeros(1), law, marks)[0])
+    lowest = bins.edge(least_of(law, marks))
     beyond = 0.0 if law.maximum is None else math.exp(-rate * (law.maximum - lowest))
     above = np.exp(-rate * (bins.edge(least_complete(completeness, middles, law, marks)) - lowest))
     levels = Windows.of(0, starts, ends, ((above - beyond) / (1 - beyond)).clip(0, 1))
