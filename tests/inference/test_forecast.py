@@ -92,6 +92,17 @@ def test_a_mark_that_was_a_float32_reaches_its_own_value(value):
     assert chance([value], value * (1 + 1e-6)) == 0
 
 
+@pytest.mark.parametrize(("gap", "reaches"), [(9e-7, True), (2e-6, False)])
+def test_a_magnitude_reaches_a_threshold_just_when_it_would_reach_a_cutoff(gap, reaches):
+    def etas(least):
+        return sh.ETAS(1, 0, 0.01, 1.2, 1, reference_magnitude=0, min_magnitude=least)
+
+    forecast = sh.forecast(etas(0), None, 0, 10, paths=1, seed=1)
+    limit = forecast.events["mark"].max() + gap
+    assert forecast.probability_above(limit) == reaches
+    assert len(sh.rescale(etas(limit), forecast.events, 10)) == reaches
+
+
 def test_large_whole_marks_stay_apart():
     assert chance([2**30 - 1], 2**30) == 0
 

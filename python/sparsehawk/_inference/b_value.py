@@ -11,7 +11,6 @@ import numpy as np
 from sparsehawk._base import caller
 from sparsehawk._base.checks import Floats, shown
 from sparsehawk._inference.magnitudes import (
-    _ROUNDING,
     Bins,
     detected,
     law_of,
@@ -20,6 +19,7 @@ from sparsehawk._inference.magnitudes import (
     with_law,
 )
 from sparsehawk._inference.sample import Sample
+from sparsehawk._models.hawkes.magnitudes import ROUNDING
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.marks import GutenbergRichter
 from sparsehawk._network.rate import Rate
@@ -50,7 +50,7 @@ class _Excess:
         marks, time = sample.events.mark[scored], sample.events.time[scored]
         edges = bins.edge(least_complete(completeness, time, law, sample.events.mark))
         spans = np.minimum((math.inf if law.maximum is None else law.maximum) - edges, 1e5)
-        spans = np.maximum(spans, max(bins.step, _ROUNDING))
+        spans = np.maximum(spans, max(bins.step, ROUNDING))
         return cls(marks, bins, spans, float((marks - edges - bins.step / 2).sum()))
 
     def moments(self, rate: float) -> tuple[float, float]:
@@ -84,7 +84,7 @@ def estimate_b(sample: Sample, model: Hawkes, completeness: Any) -> tuple[Hawkes
         )
     excess = _Excess.of(sample, model, law, completeness)
     largest, step = excess.marks.max(initial=-math.inf), excess.bins.step
-    if law.maximum is not None and largest > law.maximum + step / 2 + _ROUNDING:
+    if law.maximum is not None and largest > law.maximum + step / 2 + ROUNDING:
         raise ValueError(
             f"the magnitudes of events must be at most the model's maximum, {law.maximum:g}, for b "
             f"to be estimated, got {largest:g}"

@@ -21,6 +21,7 @@ from sparsehawk._inference.parameters import Layout
 from sparsehawk._inference.paths import Paths, first_paths, is_supercritical
 from sparsehawk._inference.result import Fit
 from sparsehawk._models.hawkes.events import read_history
+from sparsehawk._models.hawkes.magnitudes import lowered
 from sparsehawk._models.hawkes.model import Hawkes, require_hawkes
 from sparsehawk._run.settings import Settings
 
@@ -131,7 +132,7 @@ class Forecast:
         mark = checks.finite("mark", mark)
         if "mark" not in self.events.columns:
             raise ValueError(f"mark needs a model with marks, such as ETAS, got mark={mark}")
-        least = mark - thresholds.rounding(mark)
+        least = lowered(mark, is_magnitude=magnitudes.law_of(self.model) is not None)
         window = self._past, self.start, self.end
         chances = self._by_path([thresholds.chance_if_empty(m, *window, mark) for m in self.models])
         chances[self.events["replicate"].filter(self.events["mark"] >= least).to_numpy()] = 1.0

@@ -10,15 +10,12 @@ import numpy as np
 from sparsehawk._base.checks import Floats, shown
 from sparsehawk._inference.sample import Sample
 from sparsehawk._inference.windows import Windows
-from sparsehawk._models.hawkes.magnitudes import lowered
+from sparsehawk._models.hawkes.magnitudes import ROUNDING, lowered
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.marks import GutenbergRichter
 from sparsehawk._network.rate import Rate
 
 _STEPS = (1.0, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01)
-
-_ROUNDING = 1e-6
-"""That of a magnitude which was once a 32-bit float."""
 
 
 def law_of(model: Hawkes) -> GutenbergRichter | None:
@@ -42,14 +39,14 @@ class Bins(NamedTuple):
     def of(cls, marks: Floats) -> Bins:
         values = np.unique(marks)
         above = values - values[0]
-        fits = (s for s in _STEPS if abs(above - s * np.round(above / s)).max() < 10 * _ROUNDING)
+        fits = (s for s in _STEPS if abs(above - s * np.round(above / s)).max() < 10 * ROUNDING)
         return cls(float(values[0]), next(fits, 0.0) if len(values) > 2 else 0.0)
 
     def edge(self, least: Any) -> Any:
         """The true magnitude from which one is written as `least` or more."""
         if not self.step:
             return least
-        steps = np.ceil((least - self.origin - 10 * _ROUNDING) / self.step)
+        steps = np.ceil((least - self.origin - 10 * ROUNDING) / self.step)
         return self.origin + (steps - 0.5) * self.step
 
 

@@ -1,4 +1,4 @@
-"""Whether events reach a mark: despite rounding, and below the least magnitude of a model."""
+"""The chance of a magnitude that is below the least which a model simulates."""
 
 import math
 
@@ -6,15 +6,9 @@ import polars as pl
 
 from sparsehawk._base.events import History
 from sparsehawk._inference.scores import martingale_residuals
+from sparsehawk._models.hawkes.magnitudes import lowered
 from sparsehawk._models.hawkes.model import Hawkes
 from sparsehawk._network.marks import GutenbergRichter
-
-
-def rounding(mark: float) -> float:
-    """The distance within which another mark is the same, if either was once a 32-bit float."""
-    step = abs(mark) * 2.0**-23
-    # Whole numbers, such as counts of followers, stay apart for as long as doubles hold them.
-    return min(step, 0.25) if abs(mark) < 2**53 else step
 
 
 def smaller_per_event(model: Hawkes, mark: float) -> float:
@@ -22,7 +16,7 @@ def smaller_per_event(model: Hawkes, mark: float) -> float:
     if model.marks is None or not isinstance(law := model.marks.distribution, GutenbergRichter):
         return 0.0
     least = model.marks.reference if law.minimum is None else law.minimum
-    if mark >= least - rounding(least):
+    if mark >= lowered(least):
         return 0.0
     rate, span = law.b * math.log(10), math.inf if law.maximum is None else law.maximum - least
     return math.expm1(min(rate * (least - mark), 600)) / -math.expm1(-rate * span)

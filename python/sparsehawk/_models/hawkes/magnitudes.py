@@ -10,13 +10,22 @@ from sparsehawk._base.checks import Floats
 from sparsehawk._network.marks import GutenbergRichter
 from sparsehawk._network.rate import Rate
 
-UNHEARD_OF = 9.9 - 1e-6
+ROUNDING = 1e-6
+"""That of a magnitude which was once a 32-bit float, or was worked out from some."""
+
+UNHEARD_OF = 9.9 - ROUNDING
 """No earthquake has reached this magnitude, and catalogues write it, or 99.9, for none."""
 
 
-def lowered(limit: Any) -> Any:
-    """The least mark that counts as on `limit`, even if it was once a 32-bit float."""
-    return limit - np.maximum(1e-6, abs(limit) * 2.0**-23)
+def lowered(limit: Any, *, is_magnitude: bool = True) -> Any:
+    """The least mark that counts as on `limit`, even if either was once a 32-bit float.
+
+    Other marks than magnitudes may be in any unit, so their tolerance is only relative.
+    """
+    step = abs(limit) * 2.0**-23
+    # Whole numbers, such as counts of followers, stay apart for as long as doubles hold them.
+    step = np.where(abs(limit) < 2**53, np.minimum(step, 0.25), step)
+    return limit - np.maximum(step, ROUNDING * is_magnitude)
 
 
 def require_possible(name: str, marks: Floats, law: GutenbergRichter, reference: float) -> None:
