@@ -4,24 +4,5 @@ They are the laws of `sparsehawk.marks`. Each takes `low` and `high`, and is the
 whenever it falls outside them.
 """
 
-from sparsehawk._network.marks import (
-    Discrete,
-    Distribution,
-    Exponential,
-    Gamma,
-    GutenbergRichter,
-    LogNormal,
-    Normal,
-    Uniform,
-)
-
-__all__ = [
-    "Discrete",
-    "Distribution",
-    "Exponential",
-    "Gamma",
-    "GutenbergRichter",
-    "LogNormal",
-    "Normal",
-    "Uniform",
-]
+from sparsehawk._network.marks import *  # noqa: F403
+from sparsehawk._network.marks import __all__ as __all__

@@ -4,26 +4,7 @@ Give one to `Hawkes.with_marks`. Marks are independent of each other and of the 
 """
 
 from sparsehawk._base.public import publish as _publish
-from sparsehawk._network.marks import (
-    Discrete,
-    Distribution,
-    Exponential,
-    Gamma,
-    GutenbergRichter,
-    LogNormal,
-    Normal,
-    Uniform,
-)
-
-__all__ = [
-    "Discrete",
-    "Distribution",
-    "Exponential",
-    "Gamma",
-    "GutenbergRichter",
-    "LogNormal",
-    "Normal",
-    "Uniform",
-]
+from sparsehawk._network.marks import *  # noqa: F403
+from sparsehawk._network.marks import __all__ as __all__
 
 _publish(globals())

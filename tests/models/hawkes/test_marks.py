@@ -139,3 +139,10 @@ def test_etas_survives_a_file_and_a_pickle(tmp_path):
 def test_bad_marks_are_refused(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_marks_and_distributions_have_the_same_laws():
+    laws = {name: getattr(sh.marks, name) for name in sh.marks.__all__}
+    assert laws == {name: getattr(sh.distributions, name) for name in sh.distributions.__all__}
+    # Pickles name that module.
+    assert [law.__module__ for law in laws.values()] == ["sparsehawk.marks"] * 8
