@@ -84,7 +84,7 @@ def test_magnitudes_that_grow_commoner_contradict_any_b():
         sh.fit(background(min_magnitude=3, max_magnitude=5), events, 2000, fixed=HELD)
 
 
-@pytest.mark.parametrize("step", [1e-9, 0.1, 0.5])
+@pytest.mark.parametrize("step", [1e-9, 0.1, 0.3, 0.5])
 @pytest.mark.parametrize("maximum", [None, 4.5])
 @pytest.mark.parametrize("count", [12, 300, 50_000])
 def test_magnitudes_that_follow_the_law_pass_however_rounded(step, maximum, count):

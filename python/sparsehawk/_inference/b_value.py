@@ -99,7 +99,7 @@ def estimate_b(sample: Sample, model: Hawkes, completeness: Any) -> tuple[Hawkes
 
 
 def warn_of_law(sample: Sample, model: Hawkes, completeness: Rate | None, is_free: bool) -> None:
-    """Says if the magnitudes do not begin where the model's do, or contradict a `b` that is held."""
+    """Says if the magnitudes do not begin where the model's do, or contradict a held `b`."""
     law, marks = law_of(model), sample.events.mark
     if law and len(marks) and not _warn_of_gap(marks, law, is_free) and not is_free:
         _warn_of_misfit(_Excess.of(sample, model, law, completeness), law, least_of(law, marks))

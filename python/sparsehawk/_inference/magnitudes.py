@@ -39,7 +39,10 @@ class Bins(NamedTuple):
     def of(cls, marks: Floats) -> Bins:
         values = np.unique(marks)
         above = values - values[0]
-        fits = (s for s in _STEPS if abs(above - s * np.round(above / s)).max() < 10 * ROUNDING)
+        # A few magnitudes could lie on an unusual grid by chance.
+        own = round(float(np.diff(values).min(initial=1)), 2) if len(marks) >= 10 else 0
+        steps = (own, *_STEPS) if own else _STEPS
+        fits = (s for s in steps if abs(above - s * np.round(above / s)).max() < 10 * ROUNDING)
         return cls(float(values[0]), next(fits, 0.0) if len(values) > 2 else 0.0)
 
     def edge(self, least: Any) -> Any:
