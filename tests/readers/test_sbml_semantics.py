@@ -175,6 +175,20 @@ def test_the_id_of_a_reaction_is_its_rate(read, parameters):
     assert (process.state["A"], process.with_parameters(R_k=9).state["A"]) == (7, 9)
 
 
+@pytest.mark.parametrize("kind", ["flows", "rules"])
+def test_a_species_with_a_rule_is_changed_by_no_reaction(read, kind):
+    def model(takes, **options):
+        reactions = [reaction("A", takes, {"A": 1, "B": 1})]
+        rule = {"A": {"flows": "1", "rules": "5 + time"}[kind]}
+        return read({"A": 5, "B": 0}, reactions=reactions, **{kind: rule}, **options)
+
+    with pytest.raises(ValueError, match="A has a rule, and the reaction R.*boundaryCondition"):
+        model({})
+    boundary = 'boundaryCondition="false"', 'boundaryCondition="true"'
+    for process in model({"A": 1}), model({}, edit=boundary):
+        assert sh.trajectory(process, 2, seed=1)["A"][0] == pytest.approx(7)
+
+
 def test_an_id_does_not_hide_infinity(read):
     below = "<apply><lt/><ci>inf</ci><infinity/></apply>"
     assert read(parameters={"inf": 3, "r": 0}, initial={"r": below}).parameters["r"] == 1

@@ -42,6 +42,7 @@ class _Reader:
         self._file, self._model = file, model
         self._unsupported = functools.partial(unsupported, file)
         self._ids = {each.getId() for each in model.getListOfAllElements() if each.isSetId()}
+        self._rules = {self._name(rule.getVariable()): rule for rule in model.getListOfRules()}
         self._assigned = {
             rule.getVariable() for rule in model.getListOfRules() if rule.isAssignment()
         }
@@ -180,6 +181,12 @@ class _Reader:
             for species, change in fixed.items()
             if change or varied[species]
         }
+        if rule := next((self._rules[each] for each in effect if each in self._rules), None):
+            raise ValueError(
+                f"{self._file} is not valid SBML: line {rule.getLine()}: {rule.getVariable()} has "
+                f"a rule, and the reaction {name} changes it too. To have only the rule change it, "
+                'set boundaryCondition="true"'
+            )
         return Jump(self._law(name), effect, name=name)
 
     def _trigger(self, event: Any) -> Trigger:
