@@ -167,6 +167,38 @@ def test_whole_logarithms_and_roots_are_exact(read, base, power):
     assert (process.parameters["a"], process.parameters["b"]) == (power, base)
 
 
+@pytest.mark.parametrize("moving", ["time", "x"])
+def test_logarithms_and_roots_of_what_moves_are_whole_at_powers(read, moving):
+    def values(formula, times):
+        """The flow of x stands still, so it is put at each time by hand."""
+        rules = {"r": formula.format(moving), "down": "floor(r)", "up": "ceil(r)"}
+        process = read({}, {"x": 1, **dict.fromkeys(rules, 0)}, rules=rules, flows={"x": "0"})
+        if moving == "time":
+            return sh.trajectory(process, times).select("down", "up").rows()
+        return [sh.trajectory(process.with_state(x=t), 0)["down", "up"].row(0) for t in times]
+
+    assert values("log(3, {})", [242.999, 243, 243.001]) == [(4, 5), (5, 5), (5, 6)]
+    for base in 3, 5, 7:
+        assert values(f"log({base}, {{}})", [base**k for k in range(9)]) == [
+            (k, k) for k in range(9)
+        ]
+    roots = [1, 4, 10, 99, 255]
+    assert values("root(3, {})", [k**3 for k in roots]) == [(k, k) for k in roots]
+    assert values("root(3, -{})", [64]) == [(-4, -4)]
+    assert values("1e15 * root(3, {}) + 0.5", [1e-45]) == [(1, 2)]
+    assert math.isnan(values("root(4, -{})", [16])[0][0])
+
+
+def test_a_logarithm_that_moves_serves_a_stiff_flow_and_an_event(read):
+    process = read(
+        {},
+        {"x": 1, "seen": 0},
+        flows={"x": "1e6 * (2 - log(3, x))"},
+        events=[event("log(3, time) >= 5", "seen", "time")],
+    )
+    assert sh.trajectory(process, 244)["x", "seen"].row(0) == pytest.approx((9, 243), rel=1e-8)
+
+
 @pytest.mark.parametrize("parameters", [{"k": 2}, {}])
 def test_the_id_of_a_reaction_is_its_rate(read, parameters):
     process = read(

@@ -159,14 +159,14 @@ class Translator:
             case "ROOT", ["(2.0)", base]:
                 return f"({base} ** (1 / (2.0)))"
             case "ROOT", [degree, base]:
-                root = f"({base} ** (1 / {degree}))"
-                if re.fullmatch(r"\(\d*[13579]\.0\)", degree):
-                    root = f"(-(-{base}) ** (1 / {degree}) if {base} < 0 else {root})"
-                return self._exact(root, f"{{}} ** {degree} == {base}")
+                return self._root(degree, base)
             case "LOG", [("(2.0)" | "(10.0)") as base, value]:
                 return f"log{base[1:-3]}({value})"
             case "LOG", [base, value]:
-                return self._exact(f"(log({value}) / log({base}))", f"{base} ** {{}} == {value}")
+                ratio = f"(log({value}) / log({base}))"
+                if self._moves(ratio):
+                    return _on_grid(ratio)
+                return _exact(ratio, f"{base} ** {{}} == {value}")
             case "PIECEWISE", _:
                 # With no otherwise the value is undefined, which is an error only if it is reached.
                 pieces = [
@@ -212,10 +212,34 @@ class Translator:
 
         return self.text(function.getBody(), argument)
 
-    def _exact(self, value: str, test: str) -> str:
-        """`value`, but the whole number next to it if that passes `test`. Rounding would otherwise
-        put the floor of a root or a logarithm off by one."""
-        if any(name in self._moving for name in re.findall(r"\w+", value)):
-            return value
-        whole = f"floor({value} + 0.5)"
-        return f"({whole} if {test.format(whole)} else {value})"
+    def _root(self, degree: str, base: str) -> str:
+        moves = self._moves(f"{degree} {base}")
+
+        def of(radicand: str) -> str:
+            root = f"({radicand} ** (1 / {degree}))"
+            # A small root must keep its digits.
+            return f"(min({root}, 0.5) + {_on_grid(f'max({root} - 0.5, 0)')})" if moves else root
+
+        root = of(base)
+        if re.fullmatch(r"\(\d*[13579]\.0\)", degree):
+            root = f"(-{of(f'(-{base})')} if {base} < 0 else {root})"
+        return root if moves else _exact(root, f"{{}} ** {degree} == {base}")
+
+    def _moves(self, text: str) -> bool:
+        return any(name in self._moving for name in re.findall(r"\w+", text))
+
+
+def _exact(value: str, test: str) -> str:
+    """`value`, but the whole number next to it if that passes `test`. Rounding would otherwise put
+    the floor of a root or a logarithm off by one."""
+    whole = f"floor({value} + 0.5)"
+    return f"({whole} if {test.format(whole)} else {value})"
+
+
+def _on_grid(value: str) -> str:
+    """`value` to the nearest 2^-42, which makes one below 400 whole if it is so but for rounding.
+
+    This serves where `value` moves, as the solver would stop at each step of `_exact`'s floor, and
+    a trigger cannot test for equality.
+    """
+    return f"(({value} + 1536) - 1536)"
