@@ -56,6 +56,16 @@ def test_a_node_column_of_unknown_name(saved, name, value, count):
     assert sh.read_events(path, node=False).columns == ["time"]
 
 
+def test_fractional_ids_in_a_column_of_unknown_name(saved):
+    path = saved(table("t,who", lambda k: f"{k}.5,{1 + k % 2}.{1 + k % 3}"))
+    with pytest.warns(UserWarning, match="one node's.*node='who'.*node=False"):
+        sh.read_events(path)
+    assert sh.read_events(path, node="who")["label"].n_unique() == 6
+    assert sh.read_events(path, node=False).columns == ["time"]
+    with pytest.warns(UserWarning, match="replicate='session'"):
+        sh.read_events(saved(table("t,unit,session", lambda k: f"{k},0,1.{1 + k % 3}")))
+
+
 def test_a_column_left_out_of_a_table_with_no_header(saved):
     rows = [[0.5, 1, 0], [1.5, 0, 0], [0.7, 1, 1]]
     for content in np.array(rows), " / ".join(" ".join(map(str, row)) for row in rows):
@@ -126,6 +136,8 @@ def test_a_trial_column_of_unknown_name(saved):
     ("header", "row"),
     [
         ("time,size", lambda k: f"{k},{k}.25"),
+        ("time,unit,width", lambda k: f"{k},{k % 2},0.{1 + k % 3}"),
+        ("time,mag,erz", lambda k: f"{k},3.5,0.{1 + k % 3}"),
         ("time,animal", lambda k: f"{k},rat"),
         ("serial,time", lambda k: f"{k + 1},{k}.5"),
         ("time,unit,area", lambda k: f"{k},{k % 4},{'AB'[k % 2]}"),

@@ -12,6 +12,8 @@ from sparsehawk._readers.table import Table, simplified
 
 _SAMPLE = 1000
 _MOST_NAMED = 30
+_MOST_FRACTIONS = 2000
+"""With more distinct values, a column of fractions is a measurement, however long the file."""
 
 
 def remark(table: Table, names: list[str] | None, wanted: Wanted, found: Found) -> None:
@@ -23,7 +25,8 @@ def remark(table: Table, names: list[str] | None, wanted: Wanted, found: Found) 
     used = {index for indices in found.values() for index in indices}
     grouping = [index for role in ("node", "replicate") for index in found.get(role, [])]
     called: Sequence[str | int] = names or range(max(len(table.head()[0]), table.width()))
-    known = _attributes(names or [])
+    is_catalogue = any(map(_names.is_magnitude, names or []))
+    known = _names.ATTRIBUTES | _names.CATALOGUE if is_catalogue else _attributes(names or [])
     keys, strays = None, []
     for index, name in enumerate(called):
         plain = simplified(str(name))
@@ -32,9 +35,10 @@ def remark(table: Table, names: list[str] | None, wanted: Wanted, found: Found) 
         trial, site = plain in _names.TRIAL_LIKE, plain in _names.SITES
         if not as_trial if trial else (wanted["node"] is False or (site and not as_node)):
             continue
-        if not _is_discrete(table, index):
-            continue
         cells = table.column(index)
+        # A catalogue has no nodes, and many measurements that are rounded.
+        if not _is_discrete(cells, fractions=trial or (as_node and not is_catalogue)):
+            continue
         if not trial and _is_a_key(plain, cells, strictly=as_node):
             continue
         keys = [table.column(each) for each in grouping] if keys is None else keys
@@ -48,21 +52,23 @@ def remark(table: Table, names: list[str] | None, wanted: Wanted, found: Found) 
 
 def _attributes(names: list[str]) -> set[str]:
     """A `day` with no month and year may number the days of an experiment."""
-    if any(map(_names.is_magnitude, names)):
-        return _names.ATTRIBUTES | _names.CATALOGUE
     dated = all(columns.matches(names, None, part) for part in _names.CALENDAR)
     return _names.ATTRIBUTES.union(*_names.CALENDAR * dated)
 
 
-def _is_discrete(table: Table, index: int) -> bool:
-    """Whether it holds whole numbers or names, and not measurements or dates."""
-    cells = table.column(index)
+def _is_discrete(cells: pl.Series, *, fractions: bool) -> bool:
+    """Whether it holds whole numbers or names, and not measurements or dates.
+
+    With `fractions`, so do numbers such as 3.1 (a tetrode and its cluster) if they often repeat.
+    """
     cells = cells.filter(cells != "")
     sample = cells.gather_every(len(cells) // _SAMPLE + 1)
     whole = whole_numbers(sample.str.strip_prefix("-")).is_not_null()
     whole |= sample.str.contains(r"^\d+$|^\d[.,]\d+[eE]\+?[1-9]\d$")
-    if not len(sample) or (is_numeric(sample) & ~whole).any():
+    if not len(sample):
         return False
+    if (is_numeric(sample) & ~whole).any():
+        return fractions and 2 * cells.n_unique() <= min(len(cells), 2 * _MOST_FRACTIONS)
     return bool(whole.all() or not (dates.is_date(sample) | dates.is_clock(sample)).all())
 
 
