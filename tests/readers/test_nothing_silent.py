@@ -90,6 +90,20 @@ def test_populations_of_edges_under_other_names(saved, first, second):
     assert edges(sh.read_graph(saved(f"{first},pre,{second},post / exc,0,inh,1"))) == [(0, 1, 1)]
 
 
+def test_an_array_that_may_have_a_column_for_each_edge(saved):
+    edge_index = np.array([[0, 1, 2, 3], [1, 2, 0, 0]])
+    for columns in 2, 4:
+        with pytest.raises(ValueError, match="edge_index, save it transposed"):
+            sh.read_graph(saved(edge_index[:, :columns]))
+    for weight in None, False:
+        with pytest.warns(UserWarning, match="edge_index, save it transposed.*source=0"):
+            sh.read_graph(saved(edge_index[:, :3]), weight=weight)
+    assert edges(sh.read_graph(saved(edge_index[:, :3].T))) == [(0, 1, 1), (1, 2, 1), (2, 0, 1)]
+    rows = [(0, 1, 2), (1, 2, 3)]
+    assert edges(sh.read_graph(saved(np.array(rows)), source=0, target=1)) == rows
+    assert sh.read_graph(saved(np.array([[0, 1, 0.5], [1, 2, 3]]))).n_edges == 2
+
+
 def test_one_population_for_both_ends(saved):
     path = saved("population,pre,post / exc,0,1 / inh,0,1")
     with pytest.warns(UserWarning, match="more than one 'population'"):

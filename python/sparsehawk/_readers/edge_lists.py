@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from sparsehawk._base import checks
+from sparsehawk._base import caller, checks
 from sparsehawk._base.checks import shown
 from sparsehawk._network.graph import Graph
 from sparsehawk._readers import columns as _columns
@@ -13,6 +13,7 @@ from sparsehawk._readers import edges, faults
 from sparsehawk._readers.columns import Column
 from sparsehawk._readers.numerals import is_numeric, whole_numbers
 from sparsehawk._readers.table import Table, simplified
+from sparsehawk._readers.typed import TypedTable
 
 
 def _spellings(*words: str) -> set[str]:
@@ -40,6 +41,7 @@ _DIRECTIONS |= {"directed": ["undirected", "false", "no", "0"]}
 """What a column of each name has for an edge that runs both ways."""
 
 _WIDEST = 100
+_FOR_A_MATRIX = '; for an adjacency matrix, pass rows="source" or rows="target"'
 
 
 def read(
@@ -48,6 +50,27 @@ def read(
     if not len(table):
         raise ValueError(f"{table.path} must hold at least one edge, got only the header {names}")
     return faults.screened(table, lambda rows: _read(rows, names, wanted, options), options.skip)
+
+
+def question_edge_index(table: TypedTable, options: edges.Options) -> None:
+    """An array with two rows of node numbers may have a column for each edge, as PyG keeps them.
+
+    With three columns it is also a sound list of two weighted edges, and is read as that.
+    """
+    width = table.frame.width
+    if len(table) != 2 or any(whole_numbers(table.column(i)).has_nulls() for i in range(width)):
+        return
+    advice = (
+        "If each column is an edge, as in an edge_index, save it transposed. If each row is one, "
+        "pass source=0 and target=1"
+    )
+    if width == 2:
+        raise ValueError(f"{table.path} is square. {advice}{_FOR_A_MATRIX}")
+    message = f"{table.path} has two rows of {width} whole numbers. {advice}"
+    if width > 3 and options.weight is options.delay is None:
+        raise ValueError(message)
+    if width > 2 and (options.weight is None or options.weight is False):
+        caller.warn(f"{message}, which is how it is read")
 
 
 def _read(
@@ -184,15 +207,16 @@ def _find_columns(
     listing = (
         f"{table.path} has the columns {shown(names)}" if names else f"{table.path} has no header"
     )
-    matrix = '; for an adjacency matrix, pass rows="source" or rows="target"'
     if names is None and wanted["source"] is None and wanted["target"] is None:
         if not 2 <= width <= 3 and (width < 2 or wanted["weight"] is wanted["delay"] is None):
             raise ValueError(
                 f"{listing} and {width} cells in its first row. An edge list has 2 or 3; if it has "
-                f"more, pass the positions of source, target and weight{matrix}"
+                f"more, pass the positions of source, target and weight{_FOR_A_MATRIX}"
             )
         if len(table) == width and all(is_numeric(table.column(i)).all() for i in range(width)):
-            raise ValueError(f"{listing} and is square. For an edge list pass source=0{matrix}")
+            raise ValueError(
+                f"{listing} and is square. For an edge list pass source=0{_FOR_A_MATRIX}"
+            )
     columns: dict[str, list[int]] = {}
     for role, given in wanted.items():
         if given is False and role not in _SIDES:
@@ -217,7 +241,7 @@ def _find_columns(
                     continue
             shared = role == "target" and column != _columns.listed(given)[-1]  # a population
             if len(found) != 1 or (found[0] in taken and not shared):
-                none = matrix if role in _SIDES else f", or {role}=False for none"
+                none = _FOR_A_MATRIX if role in _SIDES else f", or {role}=False for none"
                 raise ValueError(
                     f"{role} must pick one column by name or position, got {column!r}, and "
                     f"{listing}. Pass {role}=...{none}"

@@ -112,6 +112,8 @@ def read_graph(
         if rows is not None:
             return matrices.from_array(file, content, rows, labels)
         table = typed.TypedTable.of(file, sources.as_frame(file, content), decimal)
+        if source is None and target is None:
+            edge_lists.question_edge_index(table, options)
         return edge_lists.read(table, None, wanted, options)
     if isinstance(content, pl.DataFrame):
         if rows is not None:
