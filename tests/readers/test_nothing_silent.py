@@ -235,6 +235,46 @@ def test_a_point_that_may_separate_thousands(saved):
     assert sh.read_events(saved(pl.DataFrame({"time": [1.125]})), decimal=",").item() == 1.125
 
 
+DATES = "time,mag / 2024-01-01 09:00:00,5.0 / 2024-01-01 21:00:00,4.0"
+MIDNIGHT = {"unit": "h", "origin": "2024-01-01T00:00Z"}
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        *("# times in JST", "# Origin times, UTC+9", "% timezone: Asia/Tokyo", "// tz = +09:00"),
+        *("All times are local", "# Japan Standard Time", "# in Beijing time"),
+    ],
+)
+def test_a_time_zone_that_only_a_comment_gives(saved, note):
+    path = saved(f"{note} / {DATES}")
+    with pytest.warns(UserWarning, match="dates under .*taken to be in UTC") as said:
+        sh.read_events(path, **MIDNIGHT)
+    assert note[-5:] in str(said[0].message)
+    # With no zone on either side, both are on one clock.
+    assert sh.read_events(path, unit="h", origin="2024-01-01 09:00")["time"].to_list() == [0, 12]
+
+
+def test_such_a_comment_below_the_rows_or_above_windows(saved):
+    with pytest.warns(UserWarning, match="JST.*taken to be in UTC"):
+        sh.read_events(saved(f"{DATES} / # times in JST"), **MIDNIGHT)
+    with pytest.warns(UserWarning, match="JST.*taken to be in UTC"):
+        sh.read_windows(saved("# JST / start,end / 2024-01-01,2024-01-02"), **MIDNIGHT)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"# Origin time and local magnitude (-1 if none) / {DATES}",
+        f"# time zone: UTC+00:00 / {DATES}",
+        f"# saved at 10:00 JST / {DATES}".replace("time,", "time_utc,"),
+        DATES.replace("mag", "mag,checked (JST)").replace(".0", ".0,no"),
+    ],
+)
+def test_a_comment_that_gives_the_dates_no_other_zone(saved, content):
+    assert sh.read_events(saved(content), **MIDNIGHT)["time"].to_list() == [9, 21]
+
+
 def test_quotes_in_comments(saved):
     assert sh.read_graph(saved('0 1 / # "old / 1 2 / # new" / 2 3 / 3 0')).n_edges == 4
     assert len(sh.read_events(saved('time,unit / # a,"b / 1,a / // c" / 2,"a"'))) == 2

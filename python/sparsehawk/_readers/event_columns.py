@@ -25,6 +25,13 @@ def split_header(
     table: Table, wanted: Wanted, header: bool | None, comments: bool | None
 ) -> tuple[Table, list[str] | None]:
     """The rows of data, and the names of the columns if they have any."""
+    data, names = _split(table, wanted, header, comments)
+    return data.with_notes_of(table, names), names
+
+
+def _split(
+    table: Table, wanted: Wanted, header: bool | None, comments: bool | None
+) -> tuple[Table, list[str] | None]:
     if header is not False and (found := _find_header(table, wanted)):
         count, names = found
         head, index = table.head(), _time_column(names, wanted) or 0

@@ -37,6 +37,8 @@ class Table:
     """Empty if the cells were not split from text."""
     doubts: list[Fault] = field(default_factory=list, kw_only=True)
     """What reading has found to warn of. `faults.screened` does so."""
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+    """The first titles and comments that were passed over, if `with_notes_of` has kept them."""
 
     row_word: ClassVar[str] = "line"
 
@@ -106,6 +108,13 @@ class Table:
         """Drops the header where it is repeated, as in files that were joined."""
         same = pl.col("cells").list.head(len(header)).list.join("\n") == "\n".join(header)
         return replace(self, rows=self.rows.filter(~same))
+
+    def with_notes_of(self, whole: Table, names: list[str] | None) -> Table:
+        """Keeps the other rows of the `whole` that it was cut from, but for the header `names`."""
+        others = whole.rows.filter(~pl.col("line").is_in(self.rows["line"].implode()))
+        rows = replace(whole, rows=others).head()
+        notes = (" ".join(row) for row in rows if not names or row[-len(names) :] != names)
+        return replace(self, notes=tuple(notes))
 
     def column(self, index: int) -> pl.Series:
         return self.rows["cells"].list.get(index, null_on_oob=True).fill_null("")

@@ -76,6 +76,8 @@ class Axis:
     zone: int | str | None = None
     """That which the header gives to such a date."""
     heading: str = ""
+    notes: tuple[str, ...] = ()
+    """The file's titles and comments. A zone in one need not be that of its dates."""
 
     def instant(self, name: str, date: object, day_first: bool | None) -> tuple[int, int]:
         """The argument `name`, which must be clear of its time zone beside the file's dates."""
@@ -101,11 +103,13 @@ class Axis:
             raise ValueError(
                 f"{name} must have a time zone if and only if the file's dates do, got {spelled!r}"
             )
-        if None in self.offsets and offset is not None and zones.may_name_one(self.heading):
-            caller.warn(
-                f"the dates under {self.heading[:200]!r} are taken to be in UTC, as {name} is. If "
-                f"they are local, pass {name} with no time zone, or head them as in 'Time (UTC+9)'"
-            )
+        if None in self.offsets and offset is not None and not zones.says_utc(self.heading):
+            doubtful = zones.may_name_one(self.heading)
+            if under := self.heading[:200] if doubtful else zones.note_of_one(self.notes):
+                caller.warn(
+                    f"the dates under {under!r} are taken to be in UTC, as {name} is. If they are "
+                    f"local, pass {name} with no time zone, or head them as in 'Time (UTC+9)'"
+                )
         return seconds, nanoseconds
 
     def since_zero(self, seconds: Any, nanoseconds: Any) -> Any:
@@ -140,7 +144,7 @@ class Clock:
         if not len(table):
             none = pl.Series("time", [], pl.Int64)
             if dated:
-                return self._from_instants(dates.Instants(none, none, none), heading)
+                return self._from_instants(dates.Instants(none, none, none), heading, table.notes)
             return none.cast(pl.Float64), Axis(self.unit)
         cells = joined(table, indices)
         sample = cells.head(100)
@@ -155,7 +159,7 @@ class Clock:
         ):
             day_first = _stated_order(name) if self.day_first is None else self.day_first
             instants = dates.parse(cells, day_first, table.require, table.settle)
-            return self._from_instants(instants, heading)
+            return self._from_instants(instants, heading, table.notes)
         if clocks:
             expected = "a date too (pass time=(date, time), or unit=... to count from 00:00)"
             table.settle(pl.Series([self.unit is not None]), cells, expected)
@@ -168,7 +172,7 @@ class Clock:
         values = pl.Series(table.numbers(cells, expected, self.decimal))
         if dated and simplified(name) in DECIMAL_YEARS | {"year", "yr"}:
             table.require(values.abs() < 10_000, cells, "a year")
-            return self._from_instants(dates.from_decimal_years(values), heading)
+            return self._from_instants(dates.from_decimal_years(values), heading, table.notes)
         if self.unit is not None and unit_of(name) is None:
             expected = (
                 f"a date to turn into unit={self.unit!r} (for a number such as Unix time, name "
@@ -190,14 +194,16 @@ class Clock:
             values = values - checks.finite("origin", self.origin)
         return values.alias("time"), Axis(self.unit or stated)
 
-    def _from_instants(self, instants: dates.Instants, heading: str) -> tuple[pl.Series, Axis]:
+    def _from_instants(
+        self, instants: dates.Instants, heading: str, notes: tuple[str, ...]
+    ) -> tuple[pl.Series, Axis]:
         seconds, nanoseconds = instants.seconds.to_numpy(), instants.nanoseconds.to_numpy()
         unzoned = instants.offset.is_null()
         zone = zones.of_heading(heading) if unzoned.any() else None
         if isinstance(zone, int):
             seconds = seconds - zone * unzoned.to_numpy()
         offsets = frozenset(instants.offset.unique())
-        axis = Axis(self.unit or self.date_unit, None, offsets, zone, heading)
+        axis = Axis(self.unit or self.date_unit, None, offsets, zone, heading, notes)
         if self.origin is None:
             zero = int(seconds.min()), int(nanoseconds[seconds == seconds.min()].min())
         else:

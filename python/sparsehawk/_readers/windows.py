@@ -150,11 +150,14 @@ def _as_table(
         ends = columns.matches(names, wanted["end"], _NAMES["end"] | _DURATION)
         if columns.matches(names, wanted["start"], _NAMES["start"]) and ends:
             table = content.after(count + 1).without_copies_of(row)
-            return table.without_comments(comments, headed=True), names
+            return table.without_comments(comments, headed=True).with_notes_of(
+                content, names
+            ), names
     table = content.without_comments(comments).without_titles()
     first = table.head()[0]
     headed = not _is_value(first).any() if header is None else header
-    return (table.after(1), first) if headed else (table, None)
+    data, heading = (table.after(1), first) if headed else (table, None)
+    return data.with_notes_of(content, heading), heading
 
 
 def _is_value(row: list[str]) -> pl.Series:

@@ -1,6 +1,7 @@
-"""The time zone that the heading of a column of dates names."""
+"""The time zone that the heading of a column of dates names, or a comment beside it."""
 
 import re
+from collections.abc import Iterable
 
 _HOURS_AHEAD = {"jst": 9, "kst": 9, "hkt": 8, "sgt": 8, "pht": 8, "wib": 7, "msk": 3, "trt": 3}
 """Abbreviations of one meaning, in places with no summer time."""
@@ -21,6 +22,14 @@ _NO_ZONE = re.compile(
     r"|[ap]m|ddt|[ymdhsf])++|t|z|ssz"
 )
 
+_IN_PROSE = re.compile(
+    rf"\b({'|'.join(ABBREVIATIONS).upper()})\b|(?i:{_PLACE}"
+    r"|\b(utc|gmt) ?[-+\u2212] ?[0:]*[1-9]|[-+](?!00:00)\d\d:\d\d\b"
+    r"|\b(local|standard|daylight|summer) time\b|\btimes?:? (are |is )?(in )?local\b"
+    r"|\b(time ?zone|tz)\b(?!\W*(is |of )?(utc|gmt|z)\b))"
+    r"|\b(?!Universal|Origin|Event)[A-Z][a-z]+ time\b"
+)
+
 
 def _spaced(heading: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold()
@@ -36,6 +45,11 @@ def may_name_one(heading: str) -> bool:
     words = re.findall(r"[^\W\d_]+", _spaced(" ".join(remarks)))
     unknown = any(not _NO_ZONE.fullmatch(word) for word in words)
     return unknown and not says_utc(heading)
+
+
+def note_of_one(notes: Iterable[str]) -> str | None:
+    """The first title or comment that seems to speak of another zone than UTC."""
+    return next((note[:200] for note in notes if _IN_PROSE.search(note[:1000])), None)
 
 
 def of_heading(heading: str) -> int | str | None:
