@@ -136,7 +136,7 @@ def reading(
 
                 size = 0 if defer else sum(member.file_size for member in archive.infolist())
                 size += 30 * archive.getinfo(_HEADER).file_size
-                memory.require(size, f"opening {path}", "")
+                memory.require(size, f"opening {path}")
                 text = archive.read(_HEADER)
                 check_version(path, json.loads(text), VERSION)
                 yield json.loads(text, object_hook=resolve)

@@ -15,10 +15,10 @@ def limit() -> float:
     return 0.8 * float(min(_granted(), own or _granted()))
 
 
-def require(size: float, what: str, advice: str) -> None:
+def require(size: float, what: str, advice: str = "") -> None:
     """Refuses to go on if `what`, of `size` bytes, cannot fit."""
     if size > limit():
         raise TooLargeError(
             f"{what} would need about {size / 1e9:.3g} GB of memory, and at most "
-            f"{limit() / 1e9:.3g} GB can be used here. {advice}"
+            f"{limit() / 1e9:.3g} GB can be used here. {advice}".rstrip()
         )

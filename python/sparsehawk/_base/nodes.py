@@ -243,7 +243,7 @@ def values_by_node(
     if isinstance(values, str | bool) or not isinstance(values, Iterable):
         raise TypeError(f"{argument} must be a number or an array by node, got {shown(values)}")
     if is_keyed(values):
-        memory.require(16.0 * n_nodes, f"{argument} for each of {n_nodes} nodes", "")
+        memory.require(16.0 * n_nodes, f"{argument} for each of {n_nodes} nodes")
         array = np.zeros(n_nodes)
         given = checks.floats(argument, [value for _, value in values.items()])  # type: ignore[attr-defined]
         array[keys_of(argument, values, n_nodes, labels)] = given

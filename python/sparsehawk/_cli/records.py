@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 import sparsehawk as sh
-from sparsehawk._base import archive, checks
+from sparsehawk._base import archive, caller, checks
 from sparsehawk._cli import output
 from sparsehawk._models.hawkes.model import require_hawkes
 from sparsehawk._readers import parquet, times
@@ -57,7 +57,7 @@ class Record:
         if unit and axis.unit and axis.unit != unit:
             fitted = f"{options.model} was fitted in the unit {unit}"
             if refit:
-                _warn(f"{fitted}, and what this fit holds is now taken to be in {axis.unit}")
+                caller.warn(f"{fitted}, and what this fit holds is now taken to be in {axis.unit}")
             else:
                 output.note(f"{fitted}, so times are converted to that from {axis.unit}")
                 converted = times.converted(events["time"].to_numpy(), axis.unit, unit)
@@ -65,7 +65,7 @@ class Record:
         elif unit and not refit:
             output.note(f"times are in the unit {unit}, as in the fit")
         if origin and axis.origin not in (None, origin) and options.origin is None:
-            _warn(
+            caller.warn(
                 f"time 0 is the first event, {axis.origin}, but {options.model} was fitted from "
                 f"{origin}. Pass --origin to say which it is"
             )
@@ -136,11 +136,13 @@ class Record:
         step = self._in_model_unit(self.options.resolution or 0.0)
         end = self.or_last(recorded.get("end") if end is None else end, "--end", max(step, 0.0))
         if start < recorded.get("start", start) or end > recorded.get("end", end):
-            _warn(f"{path} only covers {recorded['start']:g} to {recorded['end']:g}")
+            caller.warn(f"{path} only covers {recorded['start']:g} to {recorded['end']:g}")
         if self.options.start is None:
             output.note(f"--start is taken as {start:g}")
             if len(events) > 9 and (first := events["time"].to_numpy().min()) > (start + end) / 2:
-                _warn(f"nothing happens until {first:g}. Pass --start if the record begins late")
+                caller.warn(
+                    f"nothing happens until {first:g}. Pass --start if the record begins late"
+                )
         return start, end
 
     def save(self, fitted: sh.Hawkes) -> None:
@@ -172,7 +174,3 @@ def _saved_axis(path: Path) -> tuple[str | None, str | None]:
     with archive.reading(path) as content:
         saved = content.get("time", {})
         return times.checked_unit(saved.get("unit")), saved.get("origin")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=1)

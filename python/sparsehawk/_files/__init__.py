@@ -1,1 +1,1 @@
-"""Files of events in the package's own format."""
+"""The files of events that the package writes: Parquet parts, their checkpoint, and SONATA."""

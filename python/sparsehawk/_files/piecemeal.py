@@ -47,7 +47,7 @@ class Stored(NamedTuple):
     name: str
 
     def whole(self) -> NDArray[Any]:
-        memory.require(self.members.getinfo(self.name).file_size, f"reading {self.name}", "")
+        memory.require(self.members.getinfo(self.name).file_size, f"reading {self.name}")
         return archive.read_member(self.members, self.name)
 
     def pieces(self, rows: int) -> Iterator[NDArray[Any]]:

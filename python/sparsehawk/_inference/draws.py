@@ -26,7 +26,7 @@ def models(fit: Any, count: int, seed: Seed | None) -> list[Hawkes]:
     generator = np.random.default_rng(None if seed is None else checks.seed(seed))
     x, spread, limits, b = fit._recall("x", "spread", "limits", "b")
     coordinates, spread = fit._coordinates(), Spread(**spread)
-    memory.require((5e3 + 100.0 * len(x)) * count, f"{count:,} models", "")
+    memory.require((5e3 + 100.0 * len(x)) * count, f"{count:,} models")
     if (lost := np.flatnonzero(spread.undetermined & spread.known)).size:
         caller.warn(
             f"the events do not determine {fit.parameters['name'][int(lost[0])]}"

@@ -80,7 +80,7 @@ class Forecast:
         """A row for each `path`, with a column for each parameter as `Fit.parameters` names it."""
         fit, paths = self._fit, len(self.counts)
         shared = () if fit is None else fit._options.shared
-        memory.require(100.0 * self.model.n_nodes, f"parameters of {self.model.n_nodes} nodes", "")
+        memory.require(100.0 * self.model.n_nodes, f"parameters of {self.model.n_nodes} nodes")
         names = Layout(self.model, shared).names().to_list()
         what = f"{len(names):,} parameters for each of {paths:,} paths"
         memory.require(24.0 * len(names) * paths, what, "Read them from models instead.")

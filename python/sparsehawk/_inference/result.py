@@ -88,7 +88,7 @@ class Fit:
         They are 0 where the error is null.
         """
         x, b = self._recall("x", "b")
-        memory.require(32.0 * len(x) ** 2, f"the covariance of {len(x):,} parameters", "")
+        memory.require(32.0 * len(x) ** 2, f"the covariance of {len(x):,} parameters")
         matrix = self._spread_of_values(self._coordinates()).covariance(np.arange(len(x)))
         if b:
             matrix = np.pad(matrix, (0, 1))

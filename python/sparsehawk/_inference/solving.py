@@ -68,7 +68,7 @@ def objective_for(
     model: Hawkes, sample: Sample, options: Options, threads: int | None
 ) -> Objective:
     sample.require_events()
-    memory.require(100.0 * model.n_nodes, f"a fit of {model.n_nodes} nodes", "")
+    memory.require(100.0 * model.n_nodes, f"a fit of {model.n_nodes} nodes")
     layout = Layout(model, options.shared, len(sample.events.mark) > 0)
     mask = layout.mask(options.fixed)
     return Objective(layout, sample, mask, options.penalty, threads, options.ridge)

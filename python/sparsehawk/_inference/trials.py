@@ -143,7 +143,7 @@ def _with_labels(events: Events, labels: pl.Series) -> tuple[Events, Integers]:
 def _with_empty(events: Events, empty: int) -> Events:
     """Numbered trials are filled up with the missing numbers. Other names cannot be known."""
     total = len(events.ends) + empty
-    memory.require(200.0 * total, f"{total} replicates", "")
+    memory.require(200.0 * total, f"{total} replicates")
     trial, trials = events.trial, events.trials
     if trial is None or trials is None or not len(trials):
         everyone = pl.Series("replicate", np.arange(total))

@@ -32,7 +32,7 @@ class Windows(NamedTuple):
     def repeated(self, n_trials: int) -> Windows:
         """Those of one trial, for each of so many."""
         count = len(self.trial)
-        memory.require(200.0 * count * n_trials, f"{count} windows in {n_trials} replicates", "")
+        memory.require(200.0 * count * n_trials, f"{count} windows in {n_trials} replicates")
         rows = np.tile(np.arange(count), n_trials)
         return self.where(rows)._replace(trial=np.repeat(np.arange(n_trials), count))
 

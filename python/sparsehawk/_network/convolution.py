@@ -86,7 +86,7 @@ def _lines(rate: Rate, reach: float) -> tuple[Floats, Floats, Floats]:
         rises = np.diff(heights, append=closing)
         slopes = rises / np.diff(times, append=times[0] + rate.period)
         cycles = reach / rate.period + 2
-        memory.require(100 * cycles * len(times), "a stimulus that repeats within its filter", "")
+        memory.require(100 * cycles * len(times), "a stimulus that repeats within its filter")
         times = (np.arange(-int(cycles), 1)[:, None] * rate.period + times).ravel()
         heights, slopes = np.resize(heights, len(times)), np.resize(slopes, len(times))
     else:

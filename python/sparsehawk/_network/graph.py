@@ -212,7 +212,7 @@ class Graph(Immutable):
         wanted = [node if isinstance(node, str) else checks.integer("node", node)]
         index = int(_nodes.resolve("node", wanted, self.n_nodes, self._labels)[0])
         degree = self._core.count_edges(index, index + 1)
-        memory.require(16.0 * degree, f"the {degree} children", "")
+        memory.require(16.0 * degree, f"the {degree} children")
         targets = self._core.rows(index, index + 1)[1]
         targets = targets[np.diff(targets, prepend=-1) > 0]  # edges may differ only in delay
         if isinstance(node, str) and self.labels:
@@ -251,7 +251,7 @@ class Graph(Immutable):
         from scipy import sparse
 
         by_source = checks.choice("rows", rows, ("source", "target")) == "source"
-        memory.require(8.0 * self.n_nodes, f"a matrix of {self.n_nodes} rows", "")
+        memory.require(8.0 * self.n_nodes, f"a matrix of {self.n_nodes} rows")
         source, target, weight = self._edge_arrays()
         return sparse.csr_array(
             (weight, (source, target) if by_source else (target, source)), shape=(self.n_nodes,) * 2
@@ -264,7 +264,7 @@ class Graph(Immutable):
         """
         networkx = extras.require("networkx", "networkx", "to_networkx")
         graph = networkx.DiGraph() if self._core.delays() is None else networkx.MultiDiGraph()
-        memory.require(500.0 * (self.n_nodes + self._expected_edges), "a NetworkX graph", "")
+        memory.require(500.0 * (self.n_nodes + self._expected_edges), "a NetworkX graph")
         graph.add_nodes_from(self.labels or range(self.n_nodes))
         rows = self.edges(labels=self.labels is not None).iter_rows(named=True)
         graph.add_edges_from((row.pop("source"), row.pop("target"), row) for row in rows)

@@ -5,6 +5,8 @@ from typing import NamedTuple, TypeAlias
 
 import polars as pl
 
+from sparsehawk._readers.numerals import is_numeric
+
 Require: TypeAlias = Callable[[pl.Series, pl.Series, str], None]
 """Reports the first cell for which a condition fails, and what was expected of it."""
 
@@ -55,6 +57,11 @@ def is_date(cells: pl.Series) -> pl.Series:
 
 def is_clock(cells: pl.Series) -> pl.Series:
     return cells.str.to_lowercase().str.contains(rf"^{_CLOCK}\s*{_ZONE}$")
+
+
+def is_value(cells: pl.Series) -> pl.Series:
+    """Whether each could be a time of any kind, and so is no heading."""
+    return is_numeric(cells) | is_date(cells) | is_clock(cells)
 
 
 def parse(cells: pl.Series, day_first: bool | None, require: Require, settle: Require) -> Instants:

@@ -36,7 +36,11 @@ def _split(
         count, names = found
         head, index = table.head(), _time_column(names, wanted) or 0
         for line, row in zip(table.rows["line"], head[:count], strict=False):
-            if len(row) == len(names) and not _is_note(row) and _is_value(pl.Series(row))[index]:
+            if (
+                len(row) == len(names)
+                and not _is_note(row)
+                and dates.is_value(pl.Series(row))[index]
+            ):
                 raise ValueError(
                     f"line {line} of {table.path}: expected a title above the header, got {row}, "
                     "which could be an event. Move it, or begin it with #"
@@ -50,7 +54,9 @@ def _split(
     first = table.head()[0]
     if header is None:
         cells = pl.Series(first)
-        header = not (_is_value(cells) | cells.str.contains(r"(?i)^(n/?a|nan|null|-?inf)$")).any()
+        header = not (
+            dates.is_value(cells) | cells.str.contains(r"(?i)^(n/?a|nan|null|-?inf)$")
+        ).any()
     return (table.after(1), first) if header else (table, None)
 
 
@@ -60,7 +66,7 @@ def _find_header(table: Table, wanted: Wanted) -> tuple[int, list[str]] | None:
     for count, row in enumerate(table.head()):
         commented = row[0].startswith(("#", "%"))
         names = row[1:] if row[0] in ("#", "%") else row
-        values = _is_value(pl.Series(row))
+        values = dates.is_value(pl.Series(row))
         if values.any():
             index = _time_column(found[1], wanted) if found else 0
             timed = index is not None and index < len(row) and values[index]
@@ -75,10 +81,6 @@ def _find_header(table: Table, wanted: Wanted) -> tuple[int, list[str]] | None:
             if known >= most and (not commented or known > 1 or len(names) == 1 == width):
                 found, most = (count, names), 0 if commented else known
     return found
-
-
-def _is_value(cells: pl.Series) -> pl.Series:
-    return is_numeric(cells) | dates.is_date(cells) | dates.is_clock(cells)
 
 
 def _is_title(table: Table, row: list[str], width: int) -> bool:

@@ -86,7 +86,7 @@ def _those_that_fired(spikes: dict[str, _Spikes]) -> tuple[Integers, pl.DataFram
 def _all_nodes(
     file: File, spikes: dict[str, _Spikes], sizes: Populations
 ) -> tuple[Integers, pl.DataFrame]:
-    memory.require(100.0 * sizes.n_nodes, f"the {sizes.n_nodes:,} nodes of {file.path}", "")
+    memory.require(100.0 * sizes.n_nodes, f"the {sizes.n_nodes:,} nodes of {file.path}")
     sources = [np.empty(0, np.int64)]
     for name, each in spikes.items():
         span = sizes.ranges.get(name) if name else range(sizes.n_nodes)

@@ -89,7 +89,7 @@ def _all_trials(present: list[Any], replicates: int | None) -> list[Any]:
             )
         return present or [None]
     count = checks.integer("replicates", replicates, least=max(len(present), 1))
-    memory.require(500.0 * count, f"{count:,} replicates", "")
+    memory.require(500.0 * count, f"{count:,} replicates")
     if all(type(key) is int and 0 <= key < count for key in present):
         return list(range(count))
     if all(type(key) is int and 1 <= key <= count for key in present):

@@ -26,7 +26,6 @@ from sparsehawk._readers import (
     times,
 )
 from sparsehawk._readers.columns import Column, spellings
-from sparsehawk._readers.numerals import is_numeric
 from sparsehawk._readers.table import Table
 from sparsehawk._readers.typed import TypedTable
 
@@ -145,7 +144,7 @@ def _as_table(
         content = Table.parse(file, content, separator, comments)
     for count, row in enumerate(content.head() if header is not False else []):
         names = row[1:] if row[0] in ("#", "%") else row
-        if _is_value(row).sum() > 1 and not row[0].startswith(("#", "%")):
+        if dates.is_value(pl.Series(row)).sum() > 1 and not row[0].startswith(("#", "%")):
             break
         ends = columns.matches(names, wanted["end"], _NAMES["end"] | _DURATION)
         if columns.matches(names, wanted["start"], _NAMES["start"]) and ends:
@@ -155,14 +154,9 @@ def _as_table(
             ), names
     table = content.without_comments(comments).without_titles()
     first = table.head()[0]
-    headed = not _is_value(first).any() if header is None else header
+    headed = not dates.is_value(pl.Series(first)).any() if header is None else header
     data, heading = (table.after(1), first) if headed else (table, None)
     return data.with_notes_of(content, heading), heading
-
-
-def _is_value(row: list[str]) -> pl.Series:
-    cells = pl.Series(row)
-    return is_numeric(cells) | dates.is_date(cells) | dates.is_clock(cells)
 
 
 @dataclass(frozen=True)

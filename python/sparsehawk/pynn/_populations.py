@@ -30,7 +30,29 @@ class ID(int, common.IDMixin):
     """A cell, as the number of its node in the circuit."""
 
 
-class Assembly(common.Assembly):
+class _ToFiles:
+    """Goes before one of PyNN's classes, to mend how it writes what was recorded."""
+
+    def record(
+        self,
+        variables: Any,
+        to_file: Any = None,
+        sampling_interval: float | None = None,
+        locations: Any = None,
+    ) -> None:
+        """Records `"spikes"`, `"v"` or a list of them from now on; or with None, nothing.
+
+        `end` writes `to_file` once, for all the cells.
+        """
+        super().record(variables, None, sampling_interval, locations)  # type: ignore[misc]
+        _write_on_end(self, variables, to_file)
+
+    def write_data(self, io: Any, *arguments: Any, **keywords: Any) -> None:
+        """Writes what `get_data` gives to a file, in the format of its suffix, or to a Neo IO."""
+        super().write_data(_as_name(io), *arguments, **keywords)  # type: ignore[misc]
+
+
+class Assembly(_ToFiles, common.Assembly):
     __doc__ = common.Assembly.__doc__
     _simulator = _simulator
 
@@ -51,23 +73,8 @@ class Assembly(common.Assembly):
         # PyNN's has its axes the other way round from a population's, which distances rely on.
         return self.positions.T.__getitem__
 
-    def record(
-        self,
-        variables: Any,
-        to_file: Any = None,
-        sampling_interval: float | None = None,
-        locations: Any = None,
-    ) -> None:
-        """Records from all the cells. `end` writes `to_file` once, for them all."""
-        super().record(variables, None, sampling_interval, locations)
-        _write_on_end(self, variables, to_file)
 
-    def write_data(self, io: Any, *arguments: Any, **keywords: Any) -> None:
-        """Writes what `get_data` gives to a file, in the format of its suffix, or to a Neo IO."""
-        super().write_data(_as_name(io), *arguments, **keywords)
-
-
-class _Cells(common.BasePopulation):
+class _Cells(_ToFiles, common.BasePopulation):
     """What a population and a view share: both are some cells of one population."""
 
     _simulator = _simulator
@@ -141,21 +148,6 @@ class _Cells(common.BasePopulation):
 
     def _set_cell_initial_value(self, id: ID, variable: str, value: float) -> None:
         id.as_view().initialize(**{variable: value})
-
-    def record(
-        self,
-        variables: Any,
-        to_file: Any = None,
-        sampling_interval: float | None = None,
-        locations: Any = None,
-    ) -> None:
-        """Records `"spikes"`, `"v"` or a list of them from now on; or with None, nothing."""
-        super().record(variables, None, sampling_interval, locations)
-        _write_on_end(self, variables, to_file)
-
-    def write_data(self, io: Any, *arguments: Any, **keywords: Any) -> None:
-        """Writes what `get_data` gives to a file, in the format of its suffix, or to a Neo IO."""
-        super().write_data(_as_name(io), *arguments, **keywords)
 
 
 class PopulationView(_Cells, common.PopulationView):

@@ -118,7 +118,7 @@ def poisson(population: Any, state: Any) -> tuple[Any, float]:
     number = int(state.t // length)
     key = [state.seed, state.segment_counter, population._number, population._changes, number]
     rng = np.random.default_rng(key)
-    memory.require(64 * rate.sum() * length, f"the spikes of {population.label!r}", "")
+    memory.require(64 * rate.sum() * length, f"the spikes of {population.label!r}")
     nodes = np.repeat(np.arange(population.size), rng.poisson(rate * length))
     times = (number + 1 - rng.random(len(nodes))) * length
     kept = (times > begin[nodes]) & (times <= end[nodes])

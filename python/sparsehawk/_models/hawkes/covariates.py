@@ -111,7 +111,7 @@ def as_drives(covariates: Sequence[Covariate], n_nodes: int) -> list[Drive]:
         what = (
             f"simulating covariates of {len(times):,} times with {len(distinct):,} sets of weights"
         )
-        memory.require((120.0 * len(times) + 1000) * len(distinct), what, "")
+        memory.require((120.0 * len(times) + 1000) * len(distinct), what)
         values = np.array([each.rate(times) for each in members])
         order = np.argsort(groups.ravel(), kind="stable")
         sets = np.split(order, np.cumsum(np.bincount(groups.ravel()))[:-1])
