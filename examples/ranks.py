@@ -11,6 +11,8 @@ import sparsehawk as sh
 from microcircuit import microcircuit
 from mpi4py import MPI
 
+if not 2 <= len(sys.argv) <= 4:
+    sys.exit(__doc__)
 directory = sys.argv[1]
 scale = float(sys.argv[2]) if sys.argv[2:] else 1.0
 end = float(sys.argv[3]) if sys.argv[3:] else 1.0
