@@ -55,15 +55,25 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+def test_a_page_that_names_an_example_says_where_those_are(page):
+    text = page.read_text("utf-8")
+    assert [
+        name for name in re.findall(r"examples/\w+\.\w+", text) if not (ROOT / name).exists()
+    ] == []
+    if "examples/" in text and page.stem not in ("index", "architecture", "performance"):
+        assert "(index.md#the-examples-and-the-source)" in text
+
+
 def test_the_models_in_toml_run(tmp_path):
     page = (ROOT / "docs" / "command-line.md").read_text("utf-8")
     kinds = []
     for text in re.findall(r"```toml\n(.*?)```", page, re.DOTALL):
         (tmp_path / "model.toml").write_text(text, "utf-8")
         model = sh.read_model(tmp_path / "model.toml")
-        assert len(sh.simulate(model, 0.2, seed=1)) > 0
+        assert len(sh.simulate(model, 10 if isinstance(model, sh.ETAS) else 0.2, seed=1)) > 0
         kinds.append(type(model))
-    assert kinds == [sh.Hawkes, sh.Circuit]
+    assert kinds == [sh.ETAS, sh.Hawkes, sh.Circuit]
 
 
 def test_the_package_docstring():

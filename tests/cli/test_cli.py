@@ -12,32 +12,32 @@ import sparsehawk as sh
 
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+MODELS = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
 KERNEL = 'kernel = { type = "Exponential", rate = 1 }'
 H = f"baseline = 1\n[[coupling]]\nweight = 0.5\n{KERNEL}\n"
 
 
 def test_the_commands_of_the_manual(run):
+    Path("etas.toml").write_text(MODELS[0], "utf-8")
     outputs = [run(line)[0] for line in re.findall(r"^sparsehawk (.*)", MANUAL, re.MULTILINE)]
     expected = sh.simulate(sh.read_model("examples/cortex.toml"), 1, seed=1)
     assert pl.read_parquet("spikes.parquet").equals(expected)
     assert json.loads(pl.read_parquet_metadata("spikes.parquet")["sparsehawk"])["seed"] == 1
     assert Path("spikes.png").read_bytes().startswith(b"\x89PNG")
-    estimate = re.search(r"events up to time 1: ([\d,]+)", outputs[0])[1]
+    estimate = re.search(r"events up to time 1: ([\d,]+)", outputs[4])[1]
     assert int(estimate.replace(",", "")) == pytest.approx(len(expected), rel=0.25)
     assert repr(sh.load("fitted.sparsehawk")) == repr(
         sh.fit(sh.read_model("examples/etas.toml"), sh.read_events("quakes.csv"), 1000).model
     )
-    assert "autocorrelation" in outputs[4]
-    assert "Probability of a mark of 5 or more" in outputs[5]
+    assert "autocorrelation" in outputs[2]
+    assert "Probability of a mark of 5 or more" in outputs[3]
     assert pl.read_csv("sir.csv").select(pl.sum_horizontal("S", "I", "R")).unique().rows() == [
         (10_000,)
     ]
 
 
 def test_the_toml_of_the_manual(tmp_path):
-    (tmp_path / "model.toml").write_text(
-        re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1], "utf-8-sig"
-    )
+    (tmp_path / "model.toml").write_text(MODELS[1], "utf-8-sig")
     model = sh.read_model(tmp_path / "model.toml")
     assert (model.n_nodes, model.spectral_radius(), model.marks.alpha) == (
         100,
