@@ -266,6 +266,7 @@ def test_such_a_comment_below_the_rows_or_above_windows(saved):
     "content",
     [
         f"# Origin time and local magnitude (-1 if none) / {DATES}",
+        f"# Arrival time, 10:00-12:00 / {DATES}",
         f"# time zone: UTC+00:00 / {DATES}",
         f"# saved at 10:00 JST / {DATES}".replace("time,", "time_utc,"),
         DATES.replace("mag", "mag,checked (JST)").replace(".0", ".0,no"),

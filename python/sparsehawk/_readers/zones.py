@@ -24,10 +24,10 @@ _NO_ZONE = re.compile(
 
 _IN_PROSE = re.compile(
     rf"\b({'|'.join(ABBREVIATIONS).upper()})\b|(?i:{_PLACE}"
-    r"|\b(utc|gmt) ?[-+\u2212] ?[0:]*[1-9]|[-+](?!00:00)\d\d:\d\d\b"
+    r"|\b(utc|gmt) ?[-+\u2212] ?[0:]*[1-9]|(?<!\d)[-+](?!00:00)\d\d:\d\d\b"
     r"|\b(local|standard|daylight|summer) time\b|\btimes?:? (are |is )?(in )?local\b"
     r"|\b(time ?zone|tz)\b(?!\W*(is |of )?(utc|gmt|z)\b))"
-    r"|\b(?!Universal|Origin|Event)[A-Z][a-z]+ time\b"
+    r"|(\bin |\()(?!Universal)[A-Z][a-z]+ time\b"
 )
 
 
