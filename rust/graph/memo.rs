@@ -12,6 +12,9 @@ use crate::support::memory::prefetch;
 /// The most edges that are remembered, at 2 bytes each.
 const MOST_EDGES: f64 = 5e7;
 
+/// A row itself takes as much memory as this many edges.
+const ROW: f64 = 24.0;
+
 #[derive(Debug)]
 pub(crate) struct Memo {
     /// The source of the first row.
@@ -24,8 +27,8 @@ impl Memo {
     pub fn new(graph: &Graph, spent: &mut f64) -> Option<Self> {
         let Graph::Random(random) = graph else { return None };
         let sources = graph.sources();
-        let edges = (sources.end - sources.start) as f64 * random.degree_bound() as f64;
-        let worthwhile = graph.n_nodes() <= 1 << u16::BITS && random.degree_bound() >= 64;
+        let edges = (sources.end - sources.start) as f64 * (random.degree_bound() as f64 + ROW);
+        let worthwhile = graph.n_nodes() <= 1 << u16::BITS;
         (worthwhile && *spent + edges <= MOST_EDGES).then(|| {
             *spent += edges;
             Self { first: sources.start, rows: sources.map(|_| OnceLock::new()).collect() }
@@ -43,6 +46,13 @@ impl Memo {
         let children = self.row(node).and_then(OnceLock::get).map_or(&[][..], |children| children);
         let share = children.len() / parts;
         children[share * part..].iter().take(share + 32).step_by(32).take(20).for_each(prefetch);
+    }
+
+    /// Starts loading where the row of `soon` is, and the start of that of `sooner`.
+    #[inline(always)]
+    pub fn prefetch_row(&self, soon: u64, sooner: u64) {
+        self.row(soon).map(prefetch);
+        self.row(sooner).and_then(OnceLock::get).and_then(|row| row.first()).map(prefetch);
     }
 
     /// Those children of `node` that are among `nodes`.

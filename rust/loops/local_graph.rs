@@ -12,6 +12,7 @@ use crate::loops::sampler::Sampler;
 use crate::piecewise::{Candidate, transform};
 use crate::support::error::Result;
 use crate::support::events::Events;
+use crate::support::memory::prefetch;
 use crate::support::state::{Reader, Writer};
 
 pub(crate) struct LocalGraph<P, Q> {
@@ -62,6 +63,12 @@ impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
                 sampler.affected.stale.pop();
                 queue.set(node, candidates[node].time);
                 sampler.work.updates += 1;
+                if let Some((soon, sooner)) =
+                    queue.upcoming(node).filter(|_| sampler.affected.stale.is_empty())
+                {
+                    prefetch(&candidates[soon]);
+                    sampler.process.prefetch(soon, sooner);
+                }
                 continue;
             }
             // Step c: the earliest point of all.

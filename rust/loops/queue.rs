@@ -17,6 +17,12 @@ pub(crate) trait Queue: Send {
 
     /// The earliest time and its node, which is any node if that time is infinite.
     fn first(&self) -> (f64, usize);
+
+    /// If the queue is long and can tell, two nodes that have moved up since `node` was first. One
+    /// will be first in some tens of steps, and the other in a few.
+    fn upcoming(&self, _node: usize) -> Option<(usize, usize)> {
+        None
+    }
 }
 
 /// The paper's queue: remove the old entry from a [`Scheduler`] and insert the new one.
@@ -79,6 +85,9 @@ pub(crate) struct Tournament {
     nodes: Vec<usize>,
     /// The first match of the last round.
     leaves: usize,
+    /// The first entry of a round that has some tens of them, and the bits of the number of nodes
+    /// that each stands for. It is `None` if so few nodes stay in the caches.
+    lookout: Option<(usize, u32)>,
 }
 
 const WAYS: usize = 8;
@@ -89,11 +98,16 @@ impl Queue for Tournament {
         while capacity < n_nodes {
             (leaves, capacity) = (leaves * WAYS + 1, capacity * WAYS);
         }
+        let (mut first, mut shift) = (leaves, WAYS.ilog2());
+        while n_nodes >> shift > 128 {
+            (first, shift) = ((first - 1) / WAYS, shift + WAYS.ilog2());
+        }
         let entries = 1 + leaves * WAYS + n_nodes.next_multiple_of(WAYS);
         Self {
             times: vec![f64::INFINITY.to_bits(); entries],
             nodes: vec![0; 1 + leaves * WAYS],
             leaves,
+            lookout: (n_nodes > 1024).then_some((first, shift)),
         }
     }
 
@@ -127,6 +141,13 @@ impl Queue for Tournament {
     #[inline]
     fn first(&self) -> (f64, usize) {
         (f64::from_bits(self.times[0]), self.nodes[0])
+    }
+
+    #[inline(always)]
+    fn upcoming(&self, node: usize) -> Option<(usize, usize)> {
+        let (first, shift) = self.lookout?;
+        let slot = first + (node >> shift);
+        Some((self.nodes[slot], self.nodes[(slot - 1) / WAYS]))
     }
 }
 

@@ -94,7 +94,7 @@ impl<P: Process> Sampler<P> {
     }
 
     /// Moves to a candidate of `node`, and fires it if thinning accepts it.
-    #[inline]
+    #[inline(always)]
     pub fn try_firing(
         &mut self,
         node: usize,

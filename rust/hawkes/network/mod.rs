@@ -1,20 +1,21 @@
 //! A Hawkes network as a [`Process`]: the intensity of every node, kept up to date.
 
-mod inputs;
+mod delivery;
+mod node;
+mod pulses;
 mod saved;
-mod trace;
+mod traces;
 
 use std::collections::BinaryHeap;
 use std::sync::{Arc, OnceLock};
 
-use inputs::{Arrival, Inputs};
-use trace::{Fades, decay_point};
+use node::Node;
+use traces::Fades;
 
 use super::look_ahead::{Outlook, at_most_overflow, look_ahead};
 use super::{Setup, Spike};
-use crate::kernel::Shape;
 use crate::loops::process::{Affected, Fired, Process};
-use crate::piecewise::{Candidate, Piece, Steps, pieces, transform};
+use crate::piecewise::{Candidate, Piece, Steps};
 use crate::rate::{Position, Segment};
 use crate::scheduler::Due;
 use crate::support::error::{Error, Result};
@@ -22,13 +23,6 @@ use crate::support::events::NO_PARENT;
 use crate::support::memory::{filled, prefetch};
 use crate::support::random::{Stream, derive};
 use crate::support::state::{Reader, Writer};
-
-#[derive(Clone, Debug)]
-#[repr(C, align(64))]
-struct Node<S> {
-    inputs: Inputs<S>,
-    last_fired: f64,
-}
 
 /// Something that happens at a known time.
 #[derive(Clone, Copy, Debug)]
@@ -54,8 +48,6 @@ pub(crate) struct Network<S> {
     /// Whether an input is reported as an addition, rather than as making its node stale.
     additive: bool,
     fades: Fades,
-    /// The targets and weights of the delivery under way.
-    children: Vec<(usize, f64)>,
     segments: Vec<(Position, Segment)>,
     changes: BinaryHeap<Due<Change>>,
     /// Parents are drawn from streams of their own, so that ancestry changes no time.
@@ -91,9 +83,8 @@ impl<S: Steps> Network<S> {
         if bytes > setup.memory {
             return Err(Error::TooLarge { what, bytes });
         }
-        let node = Node { inputs: Inputs::default(), last_fired: f64::NEG_INFINITY };
         let mut network = Self {
-            nodes: filled(node, model.n_nodes as usize, &what)?,
+            nodes: filled(Node::new(f64::NEG_INFINITY), model.n_nodes as usize, &what)?,
             drives: filled(
                 Vec::new(),
                 if model.drives.is_empty() { 0 } else { model.n_nodes as usize },
@@ -104,7 +95,6 @@ impl<S: Steps> Network<S> {
                 && setup.finest_curve.is_none()
                 && setup.timelines.iter().all(|timeline| timeline.is_stepped()),
             fades: Fades::new(&model.couplings),
-            children: Vec::new(),
             segments: Vec::new(),
             changes: BinaryHeap::new(),
             parent_key,
@@ -143,72 +133,52 @@ impl<S: Steps> Network<S> {
         }
     }
 
-    fn emit(&mut self, spike: Spike, affected: &mut Affected, stream: &mut Stream) {
-        let node = &mut self.nodes[spike.node as usize];
-        node.last_fired = spike.time;
-        if self.setup.model.response.reset {
-            node.inputs = Inputs::default();
+    /// `outlook` with the baseline and the drives of a node added.
+    #[inline(always)]
+    fn background_outlook(&self, index: usize, now: f64, mut outlook: Outlook) -> Outlook {
+        outlook.value += self.setup.model.baseline.of(index);
+        for &drive in self.drives.get(index).into_iter().flatten() {
+            let segment = &self.segments[drive as usize].1;
+            let value = segment.value(now);
+            outlook.value += value;
+            outlook.room += (segment.to - value).max(0.0);
+            outlook.slope += segment.slope().max(0.0);
         }
-        for coupling in 0..self.setup.model.couplings.len() {
-            let delay = self.setup.model.couplings[coupling].kernel.delay();
-            if delay == 0.0 {
-                self.deliver(spike, coupling, spike.time, affected, stream);
-            } else if self.setup.model.couplings[coupling].graph.degree(spike.node) > 0 {
-                self.schedule(spike.time + delay, Change::Arrival { spike, coupling });
-            }
-        }
+        outlook
     }
 
-    fn deliver(
-        &mut self,
-        spike: Spike,
-        index: usize,
-        time: f64,
-        affected: &mut Affected,
-        stream: &mut Stream,
-    ) {
-        let (setup, nodes) = (&*self.setup, &mut self.nodes[..]);
-        let coupling = &setup.model.couplings[index];
-        // Children are far apart in memory, so all are asked for before the first is needed.
-        self.children.clear();
-        coupling.graph.for_each_child(spike.node, |child, edge| {
-            prefetch(&nodes[child as usize]);
-            self.children.push((child as usize, coupling.weight * spike.gain * edge));
-        });
-        self.children.iter().for_each(|&(child, _)| nodes[child].inputs.prefetch_arrivals());
-        // Each input has its weight as its mass, so one draw passes over most of them.
-        let mut mass = if self.additive { stream.exponential() } else { 0.0 };
-        for &(child, weight) in &self.children {
-            let node = &mut nodes[child];
-            if weight == 0.0
-                || setup.model.response.reset && spike.is_forgotten(child, node.last_fired)
-            {
-                continue;
-            }
-            let arrival = Arrival { time, id: spike.id, weight, coupling: index };
-            node.inputs.receive(arrival, setup, &mut self.fades);
-            if !self.additive {
-                affected.stale.push(child);
-            } else if mass >= weight {
-                mass -= weight;
-            } else {
-                let point = match coupling.kernel.shape() {
-                    Shape::Histogram(histogram) => {
-                        transform(histogram.pieces(time, weight), time, mass)
-                    }
-                    _ => decay_point(1.0 / coupling.kernel.time_scale(), weight, time, mass),
+    /// A time, and a bound until then on all of a node's input but its piecewise-constant pulses.
+    #[inline(always)]
+    fn smooth_bound(&mut self, index: usize, now: f64) -> (f64, f64) {
+        let traces = self.nodes[index].traces.outlook(now, &mut self.fades);
+        let smooth = self.background_outlook(index, now, traces);
+        let (setup, Node { pulses, last_fired, .. }) = (&*self.setup, &mut self.nodes[index]);
+        let (link, recovery) = (setup.model.response.link, setup.recovery(*last_fired));
+        if now < recovery {
+            return (recovery, f64::NEG_INFINITY);
+        }
+        let (value, length) = (smooth.value + pulses.level.height, smooth.room / smooth.slope);
+        let curves = setup.finest_curve.map_or(0.0, |_| pulses.curves_at(now, setup));
+        let (horizon, rise) = match (setup.finest_curve, pulses.recent().last()) {
+            (Some(finest), Some(latest)) => {
+                let rise = |length| {
+                    smooth.rise(length) + pulses.curves_bound(now, now + length, setup) - curves
                 };
-                affected.additions.extend((point.bound > 0.0).then_some((child, point)));
-                mass = stream.exponential();
+                let length = (4.0 * finest.max(now - latest.time)).max(length);
+                look_ahead(link, value + curves, now, length, rise)
             }
-        }
-        self.until_measured = self.until_measured.saturating_sub(self.children.len());
+            _ if smooth.room > 0.0 => {
+                look_ahead(link, value, now, length, |length| smooth.rise(length))
+            }
+            _ => (f64::INFINITY, 0.0),
+        };
+        (horizon, smooth.value + (curves + rise))
     }
 
+    #[inline(always)]
     fn check_memory(&mut self) -> Result<()> {
         if self.until_measured == 0 {
-            let held: usize =
-                self.nodes.iter().map(|node| size_of::<Node<S>>() + node.inputs.bytes()).sum();
+            let held: usize = self.nodes.iter().map(Node::bytes).sum();
             if held as f64 > self.setup.memory {
                 let what = "keeping the recent inputs of every node".into();
                 return Err(Error::TooLarge { what, bytes: held as f64 });
@@ -250,67 +220,41 @@ impl<S: Steps + Sync> Process for Network<S> {
 
     #[inline(always)]
     fn envelope(&mut self, index: usize, now: f64) -> Result<impl Iterator<Item = Piece>> {
-        let (link, recovery) =
-            (self.setup.model.response.link, self.setup.recovery(self.nodes[index].last_fired));
-        let node = &mut self.nodes[index];
-        node.inputs.settle(now, &self.setup);
-        let mut smooth = if self.additive {
-            Outlook::default()
-        } else {
-            node.inputs.outlook(now, &mut self.fades)
+        let link = self.setup.model.response.link;
+        self.nodes[index].pulses.settle(now, &self.setup);
+        let (horizon, others) = match self.additive {
+            true => (f64::INFINITY, self.background_outlook(index, now, Outlook::default()).value),
+            false => self.smooth_bound(index, now),
         };
-        smooth.value += self.setup.model.baseline.of(index);
-        for &drive in self.drives.get(index).into_iter().flatten() {
-            let segment = &self.segments[drive as usize].1;
-            let value = segment.value(now);
-            smooth.value += value;
-            smooth.room += (segment.to - value).max(0.0);
-            smooth.slope += segment.slope().max(0.0);
-        }
-        let (setup, inputs) = (&*self.setup, &mut node.inputs);
-        let (horizon, rise) = if now < recovery {
-            (recovery, f64::NEG_INFINITY)
-        } else if let (Some(finest), Some(&latest)) = (setup.finest_curve, inputs.pulses.back()) {
-            let curves = inputs.curves_at(now, setup);
-            let rise = |length| {
-                smooth.rise(length) + inputs.curves_bound(now, now + length, setup) - curves
-            };
-            let length = (4.0 * finest.max(now - latest.time)).max(smooth.room / smooth.slope);
-            let value = smooth.value + curves + inputs.level.height;
-            let (horizon, rise) = look_ahead(link, value, now, length, rise);
-            (horizon, curves + rise)
-        } else if smooth.room > 0.0 {
-            let (value, length) = (smooth.value + inputs.level.height, smooth.room / smooth.slope);
-            look_ahead(link, value, now, length, |length| smooth.rise(length))
-        } else {
-            (f64::INFINITY, 0.0)
-        };
-        let smooth = smooth.value + rise;
-        Ok(pieces(node.inputs.level, &node.inputs.steps, horizon).map(move |piece| Piece {
-            rate: at_most_overflow(link.apply(smooth + piece.rate)),
+        Ok(self.nodes[index].pulses.pieces(horizon).map(move |piece| Piece {
+            rate: at_most_overflow(link.apply(others + piece.rate)),
             ..piece
         }))
     }
 
     #[inline(always)]
     fn exact_point(&mut self, node: usize, now: f64, stream: &mut Stream) -> Candidate {
-        let mut first = Candidate::NEVER;
-        for trace in self.nodes[node].inputs.traces.iter().take_while(|_| self.additive) {
-            let fade = self.fades.by_channel[trace.channel].at(now);
-            let left = trace.net * trace.scale(fade) / fade.rate;
-            let point = decay_point(fade.rate, left, now, stream.exponential());
-            first = if point.time < first.time { point } else { first };
+        match self.additive {
+            true => self.nodes[node].traces.first_point(now, &mut self.fades, stream),
+            false => Candidate::NEVER,
         }
-        first
     }
 
-    #[inline]
+    #[inline(always)]
+    fn prefetch(&self, soon: usize, sooner: usize) {
+        prefetch(&self.nodes[soon]);
+        prefetch(&self.nodes[soon].last_fired);
+        self.nodes[sooner].pulses.prefetch();
+        self.first_memo().inspect(|memo| memo.prefetch_row(soon as u64, sooner as u64));
+    }
+
+    #[inline(always)]
     fn accept(&mut self, index: usize, candidate: Candidate, stream: &mut Stream) -> Result<bool> {
         let Candidate { time, bound } = candidate;
         self.setup.check_resolution(time)?;
         self.check_memory()?;
+        self.prefetch_children(index);
         let node = &mut self.nodes[index];
-        node.inputs.prefetch();
         self.background = self.setup.model.baseline.of(index);
         for &drive in self.drives.get(index).into_iter().flatten() {
             let segment = &self.segments[drive as usize].1;
@@ -319,12 +263,12 @@ impl<S: Steps + Sync> Process for Network<S> {
         if self.additive {
             return Ok(true);
         }
-        node.inputs.settle(time, &self.setup);
+        node.pulses.settle(time, &self.setup);
         let mut input = self.background
-            + node.inputs.outlook(time, &mut self.fades).value
-            + node.inputs.level.height;
+            + node.traces.outlook(time, &mut self.fades).value
+            + node.pulses.level.height;
         if self.setup.finest_curve.is_some() {
-            input += node.inputs.curves_at(time, &self.setup);
+            input += node.pulses.curves_at(time, &self.setup);
         }
         let intensity = self.setup.model.response.link.apply(input);
         self.setup.check_dead_time(time, intensity)?;
@@ -332,7 +276,7 @@ impl<S: Steps + Sync> Process for Network<S> {
         Ok(intensity >= bound || stream.uniform() * bound < intensity)
     }
 
-    #[inline]
+    #[inline(always)]
     fn fire(
         &mut self,
         node: usize,
@@ -342,9 +286,8 @@ impl<S: Steps + Sync> Process for Network<S> {
         stream: &mut Stream,
     ) -> Result<Fired> {
         let parent = self.setup.ancestry.then(|| {
-            let (inputs, mut stream) =
-                (&mut self.nodes[node].inputs, Stream(derive(self.parent_key, id as u64)));
-            inputs
+            let mut stream = Stream(derive(self.parent_key, id as u64));
+            self.nodes[node]
                 .parent(time, self.background, &self.setup, &mut self.fades, &mut stream)
                 .unwrap_or(NO_PARENT)
         });

@@ -1,7 +1,7 @@
 //! The state of a [`Network`] in a checkpoint: the input of each node, and the spikes in transit.
 
-use super::inputs::Arrival;
-use super::trace::Trace;
+use super::pulses::Pulse;
+use super::traces::Trace;
 use super::{Change, Network};
 use crate::hawkes::{LAST_FIRED, Spike};
 use crate::piecewise::{Step, Steps};
@@ -30,7 +30,7 @@ impl<S: Steps> Network<S> {
             fired.filter(|fired| fired.1.is_finite()).map(|(node, time)| row![node, time]),
         );
 
-        let inputs = || self.nodes.iter().map(|node| &node.inputs).enumerate();
+        let inputs = || self.nodes.iter().map(|node| &node.pulses).enumerate();
         let raised = inputs().filter(|(_, inputs)| inputs.level != Step::default());
         writer.put(
             &LEVELS,
@@ -41,14 +41,15 @@ impl<S: Steps> Network<S> {
         });
         writer.put(&STEPS, steps);
         let pulses = inputs().flat_map(|(node, inputs)| {
-            inputs.pulses.iter().enumerate().map(move |(index, pulse)| {
-                let in_steps = u64::from(index + inputs.unsummed < inputs.pulses.len());
+            inputs.recent().iter().enumerate().map(move |(index, pulse)| {
+                let in_steps = u64::from(index < inputs.n_summed());
                 row![node, pulse.time, pulse.id, pulse.weight, pulse.coupling, in_steps]
             })
         });
         writer.put(&PULSES, pulses);
         let traces = || {
-            inputs().flat_map(|(node, inputs)| inputs.traces.iter().map(move |trace| (node, trace)))
+            let by_node = self.nodes.iter().map(|node| &node.traces.0).enumerate();
+            by_node.flat_map(|(node, traces)| traces.iter().map(move |trace| (node, trace)))
         };
         let rate = |trace: &Trace| self.fades.by_channel[trace.channel].rate;
         writer.put(
@@ -73,19 +74,18 @@ impl<S: Steps> Network<S> {
             self.nodes[node.index(n_nodes)?].last_fired = time.float()?;
         }
         for [node, height, pulses] in reader.rows(&LEVELS)? {
-            self.nodes[node.index(n_nodes)?].inputs.level =
+            self.nodes[node.index(n_nodes)?].pulses.level =
                 Step { height: height.float()?, pulses: pulses.integer()? };
         }
         for [node, time, height, pulses] in reader.rows(&STEPS)? {
             let step = Step { height: height.float()?, pulses: pulses.integer()? };
-            self.nodes[node.index(n_nodes)?].inputs.steps.insert(time.float()?, step);
+            self.nodes[node.index(n_nodes)?].pulses.steps.insert(time.float()?, step);
         }
         for [node, time, id, weight, coupling, in_steps] in reader.rows(&PULSES)? {
             let (time, id, weight) = (time.float()?, id.integer()?, weight.float()?);
-            let pulse = Arrival { time, id, weight, coupling: coupling.index(couplings)? };
-            let inputs = &mut self.nodes[node.index(n_nodes)?].inputs;
-            inputs.pulses.push_back(pulse);
-            inputs.unsummed += 1 - in_steps.index(2)?;
+            let pulse = Pulse { time, id, weight, coupling: coupling.index(couplings)? };
+            let (end, is_summed) = (pulse.end(&self.setup), in_steps.index(2)? == 1);
+            self.nodes[node.index(n_nodes)?].pulses.restore(pulse, end, is_summed);
         }
         let mut parents = reader
             .rows(&TRACE_PARENTS)?
@@ -93,15 +93,10 @@ impl<S: Steps> Network<S> {
         for [node, rate, origin, net, count] in reader.rows(&TRACES)? {
             let rate = rate.float()?;
             let channel = self.fades.by_channel.iter().position(|fade| fade.rate == rate);
-            self.nodes[node.index(n_nodes)?].inputs.traces.push(Trace {
-                channel: channel.ok_or_else(|| damaged(format_args!("a trace of rate {rate}")))?,
-                origin: origin.float()?,
-                net: net.float()?,
-                parents: parents
-                    .by_ref()
-                    .take(count.unsigned()? as usize)
-                    .collect::<Result<_>>()?,
-            });
+            let channel = channel.ok_or_else(|| damaged(format_args!("a trace of rate {rate}")))?;
+            let own = parents.by_ref().take(count.unsigned()? as usize).collect::<Result<_>>()?;
+            let trace = Trace::new(channel, origin.float()?, net.float()?, own);
+            self.nodes[node.index(n_nodes)?].traces.0.push(trace);
         }
         Ok(())
     }
