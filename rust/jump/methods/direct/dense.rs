@@ -3,6 +3,8 @@
 //! Every rate is worked out anew after every event, from two factors that are kept by reaction.
 //! They are whole numbers, so adding each reaction's changes to them is exact.
 
+use std::hint::select_unpredictable;
+
 use super::burst::Tally;
 use super::{Direct, Selector, Stale};
 use crate::engine::OVERFLOW;
@@ -35,12 +37,24 @@ fn search<const ROWS: usize>(mut rates: Grid<ROWS>, share: f64) -> (f64, usize) 
     for row in 1..ROWS {
         rates[row] = std::array::from_fn(|lane| rates[row - 1][lane] + rates[row][lane]);
     }
+    // A sum that leaves out only zeros is rounded as the total is, so no jump of rate 0 is found.
     let [a, b, c, d] = rates[ROWS - 1];
-    let (before, total) = ([0.0, a, a + b, a + b + c], a + b + c + d);
-    let (point, mut passed) = (share * total, [0u64; LANES]);
+    let sums = |[w, x, y, z]: [f64; LANES]| [w, a + x, (a + b) + y, (a + b) + (c + z)];
+    let total = (a + b) + (c + d);
+    let point = share * total;
+    if ROWS == 2 {
+        // Each event waits for this choice, and bisection answers sooner than a sum across lanes.
+        let (first, last) = (sums(rates[0]), sums(rates[1]));
+        let within = |lane: usize| 2 * lane + usize::from(first[lane] <= point);
+        let either = |lane, before, after| select_unpredictable(last[lane] <= point, after, before);
+        let (low, high) = (either(0, within(0), within(1)), either(2, within(2), within(3)));
+        return (total, either(1, low, high));
+    }
+    let mut passed = [0u64; LANES];
     for row in rates {
+        let sums = sums(row);
         for lane in 0..LANES {
-            passed[lane] += u64::from(before[lane] + row[lane] <= point);
+            passed[lane] += u64::from(sums[lane] <= point);
         }
     }
     (total, passed.iter().sum::<u64>() as usize)
@@ -62,7 +76,9 @@ impl<const ROWS: usize> Selector for Dense<ROWS> {
     fn draw(&mut self, stream: &mut Stream) -> (f64, usize) {
         let rates = grid::<ROWS>(|jump| self.rates.get(jump).copied().unwrap_or(0.0));
         match search(rates, stream.uniform()) {
-            (total, jump) if jump < self.rates.len() => (stream.exponential() / total, jump),
+            (total, jump) if total > 0.0 && jump < self.rates.len() => {
+                (stream.exponential() / total, jump)
+            }
             _ => (f64::INFINITY, 0),
         }
     }
@@ -120,8 +136,10 @@ impl<const ROWS: usize> Direct<Dense<ROWS>, false> {
                     let mut ahead = own.clone();
                     let (total, found) = search(rates, ahead.uniform());
                     jump = found;
-                    drawn =
-                        signs.iter().sum::<u64>() == 0 && total < OVERFLOW && jump < changes.len();
+                    drawn = signs.iter().sum::<u64>() == 0
+                        && total > 0.0
+                        && total < OVERFLOW
+                        && jump < changes.len();
                     if !drawn {
                         break;
                     }
