@@ -26,6 +26,8 @@ def shown(value: object) -> str:
 
 
 def is_number(value: object) -> bool:
+    if type(value) in (int, float):
+        return True
     if isinstance(value, np.ndarray):
         return value.ndim == 0 and value.dtype.kind in "fiu"
     return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
@@ -152,7 +154,7 @@ def elementwise(function: Callable[[Floats], Floats], name: str, values: ArrayLi
 
 def seed(value: Seed) -> int:
     """A 64-bit key. Saved graphs rely on integers below 2**64 standing for themselves."""
-    if not isinstance(value, Integral) or isinstance(value, bool):
+    if not isinstance(value, (int, Integral)) or isinstance(value, bool):
         if isinstance(value, np.random.SeedSequence):
             return int(value.generate_state(1, np.uint64)[0])
         if isinstance(value, np.random.Generator):

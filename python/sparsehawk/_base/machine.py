@@ -64,7 +64,7 @@ def _lines(path: Path) -> list[str]:
 
 def dask_worker() -> Any:
     """The Dask worker whose task this thread is running, or None."""
-    get_worker = getattr(sys.modules.get("distributed"), "get_worker", None)
-    with contextlib.suppress(ValueError):
-        return get_worker and get_worker()
+    if get_worker := getattr(sys.modules.get("distributed"), "get_worker", None):
+        with contextlib.suppress(ValueError):
+            return get_worker()
     return None

@@ -8,18 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from sparsehawk._base import caller, checks
+from sparsehawk._base.checks import Seed
 from sparsehawk._base.nodes import Selection
 from sparsehawk._models import kinds
 from sparsehawk._models.model import Model
-
-_DEFAULTS: dict[str, Any] = {
-    "queue": "auto",
-    "burn_in": 0.0,
-    "max_events": None,
-    "ancestry": True,
-    "probe": None,
-    "probe_step": 1e-4,
-}
 
 
 @dataclass(frozen=True)
@@ -47,28 +39,42 @@ class Settings:
     outlast_explosions: bool = False
 
     @classmethod
-    def checked(cls, model: Model, **given: Any) -> Settings:
+    def checked(
+        cls,
+        model: Model,
+        *,
+        start: float,
+        seed: Seed | None,
+        method: str,
+        replicates: int | None,
+        record: Any,
+        threads: int | None,
+        progress: bool | None,
+        queue: str = "auto",
+        burn_in: float = 0.0,
+        max_events: int | None = None,
+        ancestry: bool = True,
+        probe: Any = None,
+        probe_step: float = 1e-4,
+    ) -> Settings:
         kinds.require_model(model)
-        given = _DEFAULTS | given
-
-        def optional(name: str, check: Any, *arguments: Any, **keywords: Any) -> Any:
-            return None if given[name] is None else check(name, given[name], *arguments, **keywords)
-
         return cls(
-            seed=secrets.randbits(63) if given["seed"] is None else checks.seed(given["seed"]),
-            method=choose_method(model, given["method"]),
-            is_auto=given["method"] == "auto",
-            queue=checks.choice("queue", given["queue"], ("auto", "btree")),
-            start=checks.finite("start", given["start"]),
-            burn_in=checks.number("burn_in", given["burn_in"]),
-            replicates=optional("replicates", checks.integer, least=1),
-            max_events=optional("max_events", checks.integer),
-            record=optional("record", model._select),
-            ancestry=checks.flag("ancestry", given["ancestry"]) and model._HAS_PARENTS,
-            threads=checks.threads(given["threads"]),
-            progress=optional("progress", checks.flag),
-            probe=optional("probe", model._select),
-            probe_step=checks.positive("probe_step", given["probe_step"]),
+            seed=secrets.randbits(63) if seed is None else checks.seed(seed),
+            method=choose_method(model, method),
+            is_auto=method == "auto",
+            queue=checks.choice("queue", queue, ("auto", "btree")),
+            start=checks.finite("start", start),
+            burn_in=checks.number("burn_in", burn_in),
+            replicates=(
+                None if replicates is None else checks.integer("replicates", replicates, least=1)
+            ),
+            max_events=None if max_events is None else checks.integer("max_events", max_events),
+            record=None if record is None else model._select("record", record),
+            ancestry=checks.flag("ancestry", ancestry) and model._HAS_PARENTS,
+            threads=checks.threads(threads),
+            progress=None if progress is None else checks.flag("progress", progress),
+            probe=None if probe is None else model._select("probe", probe),
+            probe_step=checks.positive("probe_step", probe_step),
         )
 
     def warn_of(self, model: Model) -> None:
@@ -80,13 +86,15 @@ class Settings:
 def choose_method(model: Model, method: str) -> str:
     if isinstance(method, str) and method == "auto":
         return model._fastest_method()
+    if isinstance(method, str) and method in model._METHODS:
+        return method
     own = ("auto", *model._METHODS)
     others = [
         kind._KINDS
         for kind in kinds.KINDS.values()
         if isinstance(method, str) and method in kind._METHODS
     ]
-    if others and method not in own:
+    if others:
         raise ValueError(
             f"method must be one of {', '.join(map(repr, own))} for {model._KIND}{model._LACKS}, "
             f"got {method!r}, which is for {' and '.join(dict.fromkeys(others))}"

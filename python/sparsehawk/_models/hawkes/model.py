@@ -147,12 +147,10 @@ class Hawkes(Network):
 
     @property
     def _plain(self) -> Hawkes:
-        return self._made_plain or self
+        return self if self._is_plain else self._made_plain
 
     @functools.cached_property
-    def _made_plain(self) -> Hawkes | None:
-        if self._is_plain:
-            return None
+    def _made_plain(self) -> Hawkes:
         couplings = [
             Coupling(graph, part, weight * factor)
             for graph, kernel, weight in self.couplings

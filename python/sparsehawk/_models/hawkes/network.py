@@ -46,7 +46,7 @@ class Network(Model):
         base, chain = self._driven
         return add_drives(base._core, chain.listed())
 
-    @property
+    @functools.cached_property
     def _is_plain(self) -> bool:
         return not self.covariates and all(kernel._is_plain for _, kernel, _ in self.couplings)
 
