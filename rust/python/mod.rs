@@ -1,5 +1,7 @@
 //! The private extension module `sparsehawk._core`. It converts, and holds no logic.
 
+mod arrow;
+mod batch;
 mod circuit;
 mod graph;
 mod infer;
@@ -43,6 +45,10 @@ mod _core {
     use pyo3::prelude::*;
 
     #[pymodule_export]
+    use super::arrow::PyColumn;
+    #[pymodule_export]
+    use super::batch::PyBatch;
+    #[pymodule_export]
     use super::circuit::{PyCircuit, PyDistribution, PyPopulation};
     #[pymodule_export]
     use super::graph::PyGraph;
@@ -57,8 +63,6 @@ mod _core {
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
-    #[pymodule_export]
-    const NO_PARENT: i64 = crate::NO_PARENT;
 
     #[pyfunction]
     fn available_threads() -> usize {

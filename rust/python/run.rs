@@ -7,8 +7,9 @@ use std::time::Duration;
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyList};
 
+use super::batch::PyBatch;
 use super::circuit::PyCircuit;
 use super::jump::PyJumpProcess;
 use super::model::{PyHawkes, PyNodes};
@@ -144,18 +145,6 @@ pub(super) fn columns(py: Python<'_>, state: State) -> PyResult<Bound<'_, PyDict
     Ok(columns)
 }
 
-/// What `take` filled in.
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct Taken<'py> {
-    id: PyReadonlyArray1<'py, i64>,
-    time: PyReadonlyArray1<'py, f64>,
-    node: PyReadonlyArray1<'py, i64>,
-    parent: PyReadonlyArray1<'py, i64>,
-    mark: PyReadonlyArray1<'py, f64>,
-    counts: Vec<usize>,
-}
-
 #[pyclass(name = "Run", module = "sparsehawk._core", frozen)]
 pub struct PyRun(Mutex<Run>);
 
@@ -205,20 +194,11 @@ impl PyRun {
         Ok(py.detach(|| run.advance(until, pause))?)
     }
 
-    /// Fills the caller's dictionary, since Ctrl-C would discard a return value.
-    fn take(&self, py: Python<'_>, until: f64, columns: &Bound<PyDict>) -> PyResult<()> {
+    /// Appends a batch to the caller's list, since Ctrl-C would discard a return value.
+    fn take(&self, py: Python<'_>, until: f64, taken: &Bound<PyList>) -> PyResult<()> {
         let run = &mut *self.run()?;
-        let (Events { id, time, node, parent, mark }, counts) = py.detach(|| run.take(until))?;
-        columns.set_item("id", id.into_pyarray(py))?;
-        columns.set_item("time", time.into_pyarray(py))?;
-        columns.set_item("node", node.into_pyarray(py))?;
-        columns.set_item("parent", parent.into_pyarray(py))?;
-        columns.set_item("mark", mark.into_pyarray(py))?;
-        columns.set_item(
-            "counts",
-            Vec::from_iter(counts.into_iter().map(|n| n as i64)).into_pyarray(py),
-        )?;
-        Ok(())
+        let (events, counts) = py.detach(|| run.take(until))?;
+        taken.append(PyBatch::new(events, counts))
     }
 
     fn take_samples<'py>(
@@ -233,15 +213,8 @@ impl PyRun {
         Ok(self.run()?.probed().map(|values| PyArray1::from_slice(py, values)).collect())
     }
 
-    fn put_back(&self, taken: Taken) -> PyResult<()> {
-        let events = Events {
-            id: taken.id.to_vec()?,
-            time: taken.time.to_vec()?,
-            node: taken.node.to_vec()?,
-            parent: taken.parent.to_vec()?,
-            mark: taken.mark.to_vec()?,
-        };
-        self.run().map(|mut run| run.put_back(events, &taken.counts))
+    fn put_back(&self, batch: &PyBatch) -> PyResult<()> {
+        self.run().map(|mut run| run.put_back(batch.events(), &batch.counts))
     }
 
     #[getter]

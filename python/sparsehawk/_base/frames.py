@@ -1,18 +1,14 @@
 """Events as polars frames: building them, and converting those of pandas."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from sparsehawk._base import _core
 from sparsehawk._base.checks import shown
 from sparsehawk._base.errors import TooLargeError
 from sparsehawk._base.nodes import Labels, Populations
-
-_NULL = pl.Series([None], dtype=pl.Int64)
 
 MORE_ROWS = 'Install its 64-bit runtime, with pip install "polars[rt64]"'
 
@@ -30,7 +26,7 @@ def require_rows(rows: float, what: str, otherwise: str) -> None:
 
 
 def build(
-    columns: Mapping[str, NDArray[Any]],
+    batch: _core.Batch,
     labels: Labels | None,
     ancestry: bool,
     marked: bool,
@@ -38,20 +34,18 @@ def build(
     populations: Populations | None = None,
 ) -> pl.DataFrame:
     """The frame of what the core handed over, sharing its buffers."""
-    series = [pl.Series(name, columns[name]) for name in ("id", "time", "node")]
-    if ancestry:
-        parent = pl.Series("parent", columns["parent"])
-        series.append(parent.zip_with(parent != _core.NO_PARENT, _NULL) if len(parent) else parent)
+    series = [pl.Series(values=column) for column in batch.columns(ancestry)]
     if populations:
-        series.append(populations.of(columns["node"]))
+        series.append(populations.of(batch.node))
     if labels:
-        series.append(labels.series.gather(columns["node"]))
+        series.append(labels.series.gather(batch.node))
     if marked:
-        series.append(pl.Series("mark", columns["mark"], nan_to_null=True))
+        series.append(pl.Series(values=batch.marks()))
     if replicated:
-        counts = columns["counts"]
+        counts = batch.counts
         series.append(pl.Series("replicate", np.repeat(np.arange(len(counts)), counts)))
-    return pl.DataFrame(series)
+    # This takes a third of the time of `pl.DataFrame(series)`, which counts in a short run.
+    return series[0].to_frame().hstack(series[1:], in_place=True)
 
 
 def as_polars(name: str, events: Any) -> pl.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from sparsehawk._base import checks, forks, memory
+from sparsehawk._base import _core, checks, forks, memory
 from sparsehawk._base import nodes as _nodes
 from sparsehawk._base.checks import Integers, shown
 from sparsehawk._base.nodes import Labels, Populations, Selection
@@ -180,10 +180,10 @@ class Tally:
         counts[-1:] += self.counts[len(counts) :].sum(axis=0)
         self.counts = counts
 
-    def add(self, columns: Mapping[str, NDArray[Any]], groups: Groups, after: float) -> None:
+    def add(self, batch: _core.Batch, groups: Groups, after: float) -> None:
         """Counts a batch of events, which are all later than `after`."""
         self._commit(after)
-        times, (n_bins, replicates, n_groups) = columns["time"], self.counts.shape
+        times, (n_bins, replicates, n_groups) = batch.time, self.counts.shape
         if not len(times):
             return
         first = min(max(int((after - self.start) / self.width) - 1, 0), n_bins - 1)
@@ -199,9 +199,9 @@ class Tally:
             if replicates == 1:
                 cells = np.repeat(np.arange(stop - first), sizes)
             else:
-                replicate = np.repeat(np.arange(replicates), columns["counts"])
+                replicate = np.repeat(np.arange(replicates), batch.counts)
                 cells = np.searchsorted(edges, times, "left") * replicates + replicate
-            for rows, group in groups.members(columns["node"]):
+            for rows, group in groups.members(batch.node):
                 np.add.at(counts.reshape(-1), cells[rows] * n_groups + group, 1)
         self._staged = after, first, counts
 

@@ -41,6 +41,9 @@ _FEWER_AT_ONCE = (
 
 _PILOT_EVENTS, _PILOT_PAUSES = 200_000, 10
 
+_SURELY_FITS = 10_000
+"""For so few events, checking that they fit would take a good part of the run."""
+
 _PAUSE_MILLISECONDS = 100
 """The core hands back control this often, for Ctrl-C and the progress bar."""
 
@@ -113,11 +116,12 @@ class Runner:
         """Simulates up to `until`, and hands over the events."""
         self._require_room(until)
         self.advance(until)
-        frames.require_rows(self.run.waiting, f"{self.run.waiting:,} events", _STREAM_INSTEAD)
-        with self.handing_over(until) as columns:
+        if (waiting := self.run.waiting) > _SURELY_FITS:
+            frames.require_rows(waiting, f"{waiting:,} events", _STREAM_INSTEAD)
+        with self.handing_over(until) as batch:
             if warn:
                 self.warn_if_cut_short(until)
-            return self.frame(columns)
+            return self.frame(batch)
 
     def _require_room(self, until: float) -> None:
         """Refuses a result that cannot fit."""
@@ -132,8 +136,9 @@ class Runner:
             if count > limit and self.model._count_is_a_guess:
                 count = min(count, self._pilot_rate(until) * (until - self.returned))
             count = copies * min(count, cap or count)
-            memory.require(count * size, f"{count:.3g} events or more", _STREAM_INSTEAD)
-            frames.require_rows(count, f"{count:.3g} events or more", _STREAM_INSTEAD)
+            if count > _SURELY_FITS:
+                memory.require(count * size, f"{count:.3g} events or more", _STREAM_INSTEAD)
+                frames.require_rows(count, f"{count:.3g} events or more", _STREAM_INSTEAD)
 
     def _pilot_rate(self, until: float) -> float:
         """The total rate at the beginning of one replicate, which is run for a moment."""
@@ -181,13 +186,13 @@ class Runner:
             if "grown exponentially" in str(error) and not self.model._may_run_away:
                 return False
             # The error gets a copy, so that a simulation which goes on has lost nothing.
-            columns: Columns = {}
+            taken: list[_core.Batch] = []
             try:
-                self.run.take(goal, columns)
-                error.events = self.frame(columns)
+                self.run.take(goal, taken)
+                error.events = self.frame(taken[0])
             finally:
-                if self._may_go_on and columns:
-                    self.run.put_back(columns)
+                if self._may_go_on and taken:
+                    self.run.put_back(taken[0])
             raise
         except TooLargeError as error:
             advice = self.model._memory_advice(self.settings.method)
@@ -199,26 +204,25 @@ class Runner:
         return done
 
     @contextlib.contextmanager
-    def handing_over(self, until: float) -> Iterator[Columns]:
+    def handing_over(self, until: float) -> Iterator[_core.Batch]:
         """The events up to `until`. If the block fails or is interrupted, the core keeps them."""
-        columns: Columns = {}
+        taken: list[_core.Batch] = []
         before = self.returned
         try:
-            self.run.take(until, columns)
-            yield columns
+            self.run.take(until, taken)
+            yield taken[0]
             self.returned = until
         except BaseException:
             self.returned = before
-            if columns:
-                self.run.put_back(columns)
+            if taken:
+                self.run.put_back(taken[0])
             raise
 
-    def frame(self, columns: Columns) -> pl.DataFrame:
+    def frame(self, batch: _core.Batch) -> pl.DataFrame:
+        model, ancestry = self.model, self.settings.ancestry
         replicated = self.settings.replicates is not None
-        marked = self.model._is_marked
-        labels, populations = self.model._labels, self.model._populations
         return frames.build(
-            columns, labels, self.settings.ancestry, marked, replicated, populations
+            batch, model._labels, ancestry, model._is_marked, replicated, model._populations
         )
 
     def warn_if_cut_short(self, until: float) -> None:

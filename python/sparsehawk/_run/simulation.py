@@ -186,8 +186,8 @@ class Simulation:
         tally.cover(until, runner.returned)
         runner.tally = tally
         for time in runner.batches(until, _COUNTED_AT_ONCE):
-            with runner.handing_over(time) as columns:
-                tally.add(columns, groups, runner.returned)
+            with runner.handing_over(time) as batch:
+                tally.add(batch, groups, runner.returned)
         counts = tally.frame(groups, runner.settings.replicates is not None, runner.returned)
         runner.warn_if_cut_short(until)
         runner.tally = None

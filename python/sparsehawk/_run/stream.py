@@ -55,8 +55,8 @@ def write(
                 "until": time_reached,
             }
             paths.append(_name(directory, len(paths)))
-            with runner.handing_over(time_reached) as columns:
-                parts.write(paths[-1], runner.frame(columns), note)
+            with runner.handing_over(time_reached) as batch:
+                parts.write(paths[-1], runner.frame(batch), note)
             keeper.save_if_due()
     keeper.save()
     parts.warn_if_uncountable(paths)
@@ -119,8 +119,8 @@ def _check_chain(runner: Runner, directory: Path, notes: dict[Path, dict[str, An
 def _replay(runner: Runner, path: Path, note: dict[str, Any], until: float) -> None:
     expected = parts.scan([path]).filter(pl.col("time").is_between(runner.returned, until, "right"))
     runner.advance(until)
-    with runner.handing_over(until) as columns:
-        if not runner.frame(columns).equals(expected.collect()):
+    with runner.handing_over(until) as batch:
+        if not runner.frame(batch).equals(expected.collect()):
             raise FormatError(
                 f"{path}, written by sparsehawk {note['written_by']}, differs from the events that "
                 "this run gives for the same times. Delete it and the parts after it to have them "

@@ -174,8 +174,8 @@ class _Task:
             runner.end_at(self.end)
             for time in runner.batches(self.end, _PART_SIZE // 4, seconds=1.0):
                 self._check_lease()
-                with runner.handing_over(time) as columns:
-                    frame = runner.frame(columns)
+                with runner.handing_over(time) as batch:
+                    frame = runner.frame(batch)
                 if shards > 1:
                     frame = frame.with_columns(ids * shards + shard)
                 if self.settings.replicates is not None:

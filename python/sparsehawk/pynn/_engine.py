@@ -94,11 +94,11 @@ class Engine:
         advice = "Record v from fewer cells, or raise sampling_interval."
         memory.require(32 * samples, f"{samples:.3g} samples of v", advice)
         for reached in self._runner.batches(until * _INCLUDED, _SPIKES_AT_ONCE):
-            with self._runner.handing_over(reached) as columns:
+            with self._runner.handing_over(reached) as batch:
                 self._time = min(reached, until)
             # A spike at 0 is reported at the first float after it.
-            times = np.where(columns["time"] < 1e-300, 0.0, np.minimum(columns["time"], until))
-            yield self._time, times, columns["node"]
+            times = np.where(batch.time < 1e-300, 0.0, np.minimum(batch.time, until))
+            yield self._time, times, batch.node
 
     def take_potentials(self) -> tuple[Floats, Any, Floats]:
         """The times, nodes and values that have not been taken, which the core then forgets."""
