@@ -17,7 +17,8 @@ use super::background::{Background, Immigrants};
 use super::legacy::Heirs;
 use crate::engine::{Engine, Goal, Pacer, Work, out_of_memory};
 use crate::hawkes::{Coupling, Setup, Spike};
-use crate::kernel::Shape;
+use crate::kernel::{Kernel, Shape};
+use crate::loops::queue::{Queue, Tournament};
 use crate::scheduler::Due;
 use crate::support::error::Result;
 use crate::support::events::Events;
@@ -68,6 +69,8 @@ pub(super) struct Hazards {
     timers: BinaryHeap<Due<Timer>>,
     /// One for each coupling. That of any other kernel has rate 0, and stays empty.
     pools: Vec<Pool>,
+    /// When each pool next rings.
+    clocks: Tournament,
     next_id: i64,
     now: f64,
     work: Work,
@@ -87,6 +90,7 @@ impl Hazards {
             stream: Stream(derive(key, 4)),
             timers: BinaryHeap::new(),
             pools: setup.model.couplings.iter().map(pool).collect(),
+            clocks: Tournament::new(setup.model.couplings.len().max(1)),
             next_id: setup.first_id,
             now: 0.0,
             work: Work::default(),
@@ -97,41 +101,28 @@ impl Hazards {
     /// Starts the timers of `spike`, which happens now.
     #[inline(always)]
     fn start(&mut self, spike: Spike, goal: Goal) {
-        for coupling in 0..self.pools.len() {
-            let Coupling { graph, weight, .. } = &self.setup.model.couplings[coupling];
+        let Self { setup, stream, timers, pools, clocks, .. } = self;
+        for coupling in setup.model.by_source().of(spike.node).iter().map(|&k| k as usize) {
+            let Coupling { graph, weight, kernel, .. } = &setup.model.couplings[coupling];
             // Under the linear link, a weight has the sign of every edge that is not 0.
             let weight = weight.abs() * graph.strength(spike.node) * spike.gain;
-            let pool = &mut self.pools[coupling];
+            let pool = &mut pools[coupling];
             if pool.rate > 0.0 && weight <= POOLED_UP_TO {
                 let (before, mut left) = (pool.parents.len(), weight);
                 while {
-                    left -= self.stream.exponential();
+                    left -= stream.exponential();
                     left > 0.0
                 } {
                     pool.parents.push((spike.node, spike.id));
                 }
                 if pool.parents.len() > before {
-                    pool.wind(self.now, &mut self.stream);
+                    clocks.set(coupling, pool.wind(spike.time, stream));
                 }
             } else if weight > 0.0 {
                 let Spike { time, node, id, .. } = spike;
-                self.wind(Timer { coupling, time, node, id, weight, mass: 0.0 }, goal);
+                let timer = Timer { coupling, time, node, id, weight, mass: 0.0 };
+                self.work.updates += u64::from(timer.wind(kernel, time, goal, stream, timers));
             }
-        }
-    }
-
-    /// Draws the next ring of `timer`, where its cumulative hazard has grown by an exponential.
-    #[inline]
-    fn wind(&mut self, mut timer: Timer, goal: Goal) {
-        let kernel = &self.setup.model.couplings[timer.coupling].kernel;
-        timer.mass += self.stream.exponential() / timer.weight;
-        if timer.mass < kernel.mass() {
-            let rings = (timer.time + kernel.quantile(timer.mass)).max(timer.time.next_up());
-            let rings = rings.max(self.now).max(0f64.next_up());
-            if rings <= goal.end.min(f64::MAX) {
-                self.timers.push(timer.due(rings));
-            }
-            self.work.updates += 1;
         }
     }
 
@@ -143,12 +134,8 @@ impl Hazards {
         if let Some(due) = self.timers.peek().filter(|due| due.time < first.0) {
             first = (due.time, Source::Timer);
         }
-        for (coupling, pool) in self.pools.iter().enumerate() {
-            if pool.rings < first.0 {
-                first = (pool.rings, Source::Pool(coupling));
-            }
-        }
-        first
+        let (rings, coupling) = self.clocks.first();
+        if rings < first.0 { (rings, Source::Pool(coupling)) } else { first }
     }
 
     /// Lets a hazard ring now, and gives the node and the parent of its event.
@@ -160,14 +147,17 @@ impl Hazards {
             }
             Source::Timer => {
                 let timer = self.timers.pop()?.item;
-                self.wind(timer, goal);
+                let kernel = &self.setup.model.couplings[timer.coupling].kernel;
+                let is_wound =
+                    timer.wind(kernel, self.now, goal, &mut self.stream, &mut self.timers);
+                self.work.updates += u64::from(is_wound);
                 (timer.coupling, timer.node, timer.id)
             }
             Source::Pool(coupling) => {
                 let pool = &mut self.pools[coupling];
                 let ringing = self.stream.below(pool.parents.len() as u64);
                 let (node, id) = pool.parents.swap_remove(ringing as usize);
-                pool.wind(self.now, &mut self.stream);
+                self.clocks.set(coupling, pool.wind(self.now, &mut self.stream));
                 (coupling, node, id)
             }
         };
@@ -185,6 +175,29 @@ impl Hazards {
 }
 
 impl Timer {
+    /// Draws its next ring, where its cumulative hazard has grown by an exponential, and adds that
+    /// to `timers` unless the run ends first. Returns whether there is a next ring.
+    #[inline]
+    fn wind(
+        mut self,
+        kernel: &Kernel,
+        now: f64,
+        goal: Goal,
+        stream: &mut Stream,
+        timers: &mut BinaryHeap<Due<Self>>,
+    ) -> bool {
+        self.mass += stream.exponential() / self.weight;
+        if self.mass >= kernel.mass() {
+            return false;
+        }
+        let rings = (self.time + kernel.quantile(self.mass)).max(self.time.next_up());
+        let rings = rings.max(now).max(0f64.next_up());
+        if rings <= goal.end.min(f64::MAX) {
+            timers.push(self.due(rings));
+        }
+        true
+    }
+
     fn due(self, rings: f64) -> Due<Self> {
         Due { time: rings, tie: derive(self.id as u64, self.coupling as u64), item: self }
     }
@@ -192,9 +205,10 @@ impl Timer {
 
 impl Pool {
     #[inline(always)]
-    fn wind(&mut self, now: f64, stream: &mut Stream) {
+    fn wind(&mut self, now: f64, stream: &mut Stream) -> f64 {
         let rings = now + stream.exponential() / (self.rate * self.parents.len() as f64);
         self.rings = if rings > now { rings } else { now.next_up() };
+        self.rings
     }
 }
 
@@ -282,8 +296,10 @@ impl Engine for Hazards {
             self.pools[coupling].parents.push((node, id.integer()?));
         }
         for [coupling, rings] in reader.rows(&CLOCKS)? {
-            let pool = &mut self.pools[coupling.index(model.couplings.len())?];
+            let coupling = coupling.index(model.couplings.len())?;
+            let pool = &mut self.pools[coupling];
             pool.rings = if pool.parents.is_empty() { pool.rings } else { rings.time_from(now)? };
+            self.clocks.set(coupling, pool.rings);
         }
         Ok(())
     }

@@ -38,6 +38,21 @@ def test_each_node_acts_through_its_own_couplings(link):
     assert_law(reference.parent_ranks(model, events), stats.uniform.cdf)
 
 
+@pytest.mark.parametrize("method", ["branching", "hazards"])
+def test_a_linear_model_with_a_coupling_for_each_node(method, tmp_path, request):
+    end = 3000 if request.config.getoption("--full-size") else 20
+    kernels = [Exponential(20), Box(0.1, delay=0.05), Exponential(3)]
+    model = cut(100, 4, kernels, np.linspace(0.01, 0.12, 100), baseline=3)
+    simulation = sh.Simulation(model, seed=1, method=method, threads=2)
+    first = simulation.run(5)
+    simulation.save(tmp_path / "run.sparsehawk")
+    events = pl.concat([first, sh.load(tmp_path / "run.sparsehawk").run(end)])
+    assert events.equals(sh.simulate(model, end, seed=1, method=method, threads=1))
+    by_node = sh.martingale_residuals(model, events, end)
+    assert_law(by_node["residual"] / by_node["compensator"].sqrt(), stats.norm.cdf)
+    assert abs(by_node["residual"].sum()) < Z * by_node["compensator"].sum() ** 0.5
+
+
 def test_stability_is_judged_by_what_one_node_sends():
     model = cut(10**9, 10, [Box(0.02)], [0.04] * 50, baseline=1e-6)
     assert model._core.offspring_bound == pytest.approx(0.8)
