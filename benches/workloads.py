@@ -224,7 +224,10 @@ def rat() -> Iterator[Row]:
 
 
 def human() -> Iterator[Row]:
-    yield memory("human, counted", partial(counting, models.human, 0.01))
+    ours, peak = alone(partial(counting, models.human, 0.1))
+    [floor] = side_by_side(7, peers.floor)
+    yield slower("human, counted", ours, "floor", floor)
+    yield "human, memory", per_event(ours), f"{ours.events:.2e} events", f"{peak / 1e6:,.0f} MB"
 
 
 def microcircuit() -> Iterator[Row]:

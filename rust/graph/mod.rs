@@ -12,6 +12,7 @@ mod walk;
 use std::ops::Range;
 
 pub(crate) use memo::Memo;
+pub(crate) use random::Bundle;
 pub use random::{Population, Random};
 pub use stored::Stored;
 pub use walk::Rows;
@@ -22,7 +23,7 @@ use crate::support::random::Stream;
 /// The most nodes that a procedural graph or a model can have.
 pub const MAX_NODES: u64 = 1 << 62;
 
-/// The most nodes that [`Graph::pick_children`] takes, and what it gives for no child.
+/// The most nodes that [`Graph::pick_each_excited`] takes, and what it gives for no child.
 pub(crate) const AT_ONCE: usize = 64;
 pub(crate) const NO_CHILD: u64 = u64::MAX;
 
@@ -135,6 +136,12 @@ impl Graph {
         }
     }
 
+    /// The rule that gives the children of all those sources, if one does.
+    #[inline]
+    pub(crate) fn only_bundle(&self) -> Option<&Bundle> {
+        if let Self::Random(graph) = self { graph.only_bundle() } else { None }
+    }
+
     /// The last node that can be a source, and the last that can be a target, if there are edges.
     pub(crate) fn last_ends(&self) -> Option<(u64, u64)> {
         match self {
@@ -216,23 +223,31 @@ impl Graph {
         }
     }
 
-    /// Replaces each of `nodes` by the child that its stream picks, or by [`NO_CHILD`] unless the
-    /// edge has the sign of `weight`.
-    #[inline]
-    pub(crate) fn pick_children(&self, nodes: &mut [u64], streams: &[u64], weight: f64) {
-        let done = match self {
-            Self::Random(graph) if weight > 0.0 => {
-                nodes.len() >= AT_ONCE / 4 && graph.pick_children(nodes, streams)
-            }
+    /// The child of `node` that `stream` picks, or [`NO_CHILD`] unless its edge has the sign of
+    /// `weight`.
+    #[inline(always)]
+    pub(crate) fn pick_excited(&self, node: u64, stream: u64, weight: f64) -> u64 {
+        let picked = self.pick_child(node, &mut Stream(stream));
+        picked.filter(|(_, edge)| edge * weight > 0.0).map_or(NO_CHILD, |edge| edge.0)
+    }
+
+    /// Replaces the first `count` of `nodes` by what [`Self::pick_excited`] gives for each.
+    pub(crate) fn pick_each_excited(
+        &self,
+        nodes: &mut [u64; AT_ONCE],
+        streams: &[u64; AT_ONCE],
+        count: usize,
+        weight: f64,
+    ) {
+        match self.only_bundle() {
+            Some(bundle) if weight > 0.0 => bundle.pick_children(nodes, streams, count),
             // A lone node is its own child.
-            _ => weight > 0.0 && self.n_nodes() == 1 && self.is_unweighted(),
-        };
-        if done {
-            return;
-        }
-        for (node, &stream) in nodes.iter_mut().zip(streams) {
-            let picked = self.pick_child(*node, &mut Stream(stream));
-            *node = picked.filter(|(_, edge)| edge * weight > 0.0).map_or(NO_CHILD, |edge| edge.0);
+            _ if weight > 0.0 && self.n_nodes() == 1 && self.is_unweighted() => {}
+            _ => {
+                for (node, &stream) in nodes[..count].iter_mut().zip(streams) {
+                    *node = self.pick_excited(*node, stream, weight);
+                }
+            }
         }
     }
 
@@ -296,9 +311,10 @@ mod tests {
         fn children_are_picked_together_as_they_are_singly(graph in graphs(), key: u64) {
             let sources = (0..graph.n_nodes()).filter(|&node| graph.degree(node) > 0);
             let sources = Vec::from_iter(sources.take(AT_ONCE));
-            let streams = Vec::from_iter(sources.iter().map(|node| key ^ node));
-            let mut children = sources.clone();
-            graph.pick_children(&mut children, &streams, 1.0);
+            let mut children = [0; AT_ONCE];
+            children[..sources.len()].copy_from_slice(&sources);
+            let streams = children.map(|node| key ^ node);
+            graph.pick_each_excited(&mut children, &streams, sources.len(), 1.0);
             for (node, child) in sources.into_iter().zip(children) {
                 prop_assert_eq!(graph.pick_child(node, &mut Stream(key ^ node)).unwrap().0, child);
             }

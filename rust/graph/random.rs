@@ -11,8 +11,8 @@ use super::binomial::{Binomial, MAX_VARIANCE};
 use super::permutation::Permutation;
 use super::{AT_ONCE, MAX_NODES, check_node_count};
 use crate::support::error::{Error, Must, Result, check_length};
-use crate::support::random::{Stream, derive};
-use crate::support::vectors::with_wide_vectors;
+use crate::support::random::{Stream, below_each, derive};
+use crate::support::vectors::{lanes, with_wide_vectors, with_widest_vectors};
 
 /// The nodes that a random graph connects.
 #[derive(Clone, Debug)]
@@ -60,7 +60,7 @@ enum Degree {
 
 /// The edges from one block of sources into one range of targets.
 #[derive(Clone, Debug)]
-struct Bundle {
+pub(crate) struct Bundle {
     key: u64,
     targets: Range<u64>,
     skips_self: bool,
@@ -82,7 +82,7 @@ impl Bundle {
     }
 
     #[inline(always)]
-    fn degree(&self, node: u64) -> u64 {
+    pub fn degree(&self, node: u64) -> u64 {
         match &self.degree {
             Degree::Fixed(degree) => *degree,
             Degree::Binomial(table) => table.quantile(derive(!self.key, node)),
@@ -92,6 +92,37 @@ impl Bundle {
     #[inline(always)]
     fn child(&self, node: u64, index: u64) -> u64 {
         self.target(node, self.order.get(derive(self.key, node), index))
+    }
+
+    /// Any one of the children of `node`, which must have some.
+    #[inline(always)]
+    pub fn pick_child(&self, node: u64, stream: &mut Stream) -> u64 {
+        self.child(node, stream.below(self.degree(node)))
+    }
+
+    /// Replaces the first `count` of `nodes` by the child that its stream picks.
+    pub fn pick_children(
+        &self,
+        nodes: &mut [u64; AT_ONCE],
+        streams: &[u64; AT_ONCE],
+        count: usize,
+    ) {
+        let mut indices = [0; AT_ONCE];
+        if let Degree::Fixed(degree) = self.degree {
+            below_each(&streams[..count], degree, &mut indices);
+        } else {
+            for k in 0..count {
+                indices[k] = Stream(streams[k]).below(self.degree(nodes[k]));
+            }
+        }
+        with_widest_vectors(
+            #[inline(always)]
+            || {
+                let keys = lanes(|k| derive(self.key, nodes[k]));
+                let entries = self.order.get_each(&keys, &indices, count);
+                *nodes = lanes(|k| self.target(nodes[k], entries[k]));
+            },
+        );
     }
 
     /// Visits the `degree` children of `node`, which are computed `LANES` at a time.
@@ -250,10 +281,14 @@ impl Random {
         ends.map_or(0..0, |(first, last)| first.0.start..last.0.end)
     }
 
+    pub(super) fn only_bundle(&self) -> Option<&Bundle> {
+        let [(_, bundles)] = &*self.blocks else { return None };
+        bundles.first().filter(|_| bundles.len() == 1)
+    }
+
     pub(super) fn is_regular(&self) -> bool {
-        let [(sources, bundles)] = &*self.blocks else { return false };
-        *sources == (0..self.n_nodes)
-            && bundles.iter().all(|bundle| matches!(bundle.degree, Degree::Fixed(_)))
+        self.sources() == (0..self.n_nodes)
+            && self.only_bundle().is_some_and(|bundle| matches!(bundle.degree, Degree::Fixed(_)))
     }
 
     pub(super) fn degree_bound(&self) -> u64 {
@@ -292,32 +327,9 @@ impl Random {
     #[inline(always)]
     pub(super) fn pick_child(&self, node: u64, stream: &mut Stream) -> Option<u64> {
         match self.bundles(node) {
-            [only] => Some(only.child(node, stream.below(only.degree(node)))),
+            [only] => Some(only.pick_child(node, stream)),
             _ => self.child(node, stream.below(self.degree(node))),
         }
-    }
-
-    /// Does what [`Self::pick_child`] does for all `nodes` at once, unless they could lie in
-    /// different bundles. Returns whether it has.
-    #[inline(always)]
-    pub(super) fn pick_children(&self, nodes: &mut [u64], streams: &[u64]) -> bool {
-        let [(_, bundles)] = &*self.blocks else { return false };
-        let [bundle] = &**bundles else { return false };
-        let (mut keys, mut indices) = ([0; AT_ONCE], [0; AT_ONCE]);
-        for (lane, (&node, &stream)) in nodes.iter().zip(streams).enumerate().take(AT_ONCE) {
-            keys[lane] = derive(bundle.key, node);
-            indices[lane] = Stream(stream).below(bundle.degree(node));
-        }
-        with_wide_vectors(
-            #[inline(always)]
-            || {
-                let entries = bundle.order.get_each(&keys, &indices, nodes.len());
-                for (node, entry) in nodes.iter_mut().zip(entries) {
-                    *node = bundle.target(*node, entry);
-                }
-            },
-        );
-        true
     }
 
     #[inline(always)]

@@ -8,10 +8,14 @@ use crate::support::nodes::Nodes;
 /// The nodes, cut into stretches within which the same drives or couplings act.
 #[derive(Debug)]
 pub(crate) struct Acting {
-    /// The first node of each stretch, from 0 on.
+    /// The first node of each stretch, from 0 on, and then one that no node reaches.
     starts: Vec<u64>,
-    /// Those of each stretch, in the model's order.
-    members: Vec<Vec<u32>>,
+    /// The members of one stretch after another, in the model's order, and where each begins.
+    members: Vec<u32>,
+    offsets: Vec<usize>,
+    /// The stretch in which each run of `2^shift` nodes begins, so that few need a search.
+    guide: Vec<usize>,
+    shift: u32,
     /// The most in any stretch.
     pub most: usize,
 }
@@ -28,7 +32,14 @@ impl Acting {
         for (index, Range { start, end }) in ranges {
             members[stretch(start)..stretch(end)].iter_mut().for_each(|own| own.push(index));
         }
-        Self { most: members.iter().map(Vec::len).max().unwrap_or(0), starts, members }
+        let most = members.iter().map(Vec::len).max().unwrap_or(0);
+        let mut offsets = vec![0];
+        members.iter().for_each(|own| offsets.push(offsets[offsets.len() - 1] + own.len()));
+        let last = starts[starts.len() - 1];
+        let shift = (last / starts.len() as u64).max(1).ilog2();
+        let guide = (0..=last >> shift).map(|run| stretch((run << shift) + 1) - 1).collect();
+        starts.push(u64::MAX);
+        Self { starts, members: members.concat(), offsets, guide, shift, most }
     }
 
     pub fn drives(all: &[Drive]) -> Self {
@@ -42,12 +53,17 @@ impl Acting {
 
     /// The members of every stretch.
     pub fn stretches(&self) -> impl Iterator<Item = &[u32]> {
-        self.members.iter().map(Vec::as_slice)
+        self.offsets.windows(2).map(|ends| &self.members[ends[0]..ends[1]])
     }
 
     #[inline]
     pub fn of(&self, node: u64) -> &[u32] {
-        &self.members[self.starts.partition_point(|&start| start <= node) - 1]
+        let mut stretch = self.guide[((node >> self.shift) as usize).min(self.guide.len() - 1)];
+        stretch += usize::from(self.starts[stretch + 1] <= node);
+        if self.starts[stretch + 1] <= node {
+            stretch = self.starts.partition_point(|&start| start <= node) - 1;
+        }
+        &self.members[self.offsets[stretch]..self.offsets[stretch + 1]]
     }
 }
 

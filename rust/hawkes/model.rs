@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::acting::Acting;
 use super::{Link, Marks};
-use crate::graph::{Graph, MAX_NODES, check_node_count};
+use crate::graph::{Bundle, Graph, MAX_NODES, check_node_count};
 use crate::kernel::Kernel;
 use crate::rate::Rate;
 use crate::support::error::{Error, Must, Result, check_length, show};
@@ -49,6 +49,9 @@ impl Response {
 #[derive(Clone, Debug)]
 pub(crate) struct Coupling {
     pub graph: Arc<Graph>,
+    /// A copy of its [only bundle](Graph::only_bundle), which among thousands of couplings lies
+    /// three cache misses nearer.
+    pub bundle: Option<Bundle>,
     pub kernel: Kernel,
     pub weight: f64,
     /// No event with a gain of 1 adds more absolute weight than this to its children.
@@ -142,7 +145,8 @@ impl Hawkes {
         // A weight of 0 cancels an infinite mass.
         let most_out = (weight.abs() * graph.strength_bound() * kernel.mass()).max(0.0);
         let peak = (weight * lowest).max(weight * highest).max(0.0) * kernel.peak();
-        self.couplings.push(Coupling { graph, kernel, weight, most_out, peak });
+        let bundle = graph.only_bundle().cloned();
+        self.couplings.push(Coupling { graph, bundle, kernel, weight, most_out, peak });
         self.by_source = Arc::default();
         Ok(self)
     }

@@ -14,6 +14,8 @@ pub struct Histogram {
     /// The mass before each edge.
     cumulative: Vec<f64>,
     bins: Vec<alias::Column>,
+    /// The start and the width of the first bin, from which a box is sampled with no look-up.
+    first: (f64, f64),
 }
 
 impl Histogram {
@@ -35,7 +37,13 @@ impl Histogram {
         areas.iter().for_each(|bin| cumulative.push(cumulative[cumulative.len() - 1] + bin / area));
         let mut bins = Vec::new();
         alias::extend(&mut bins, &areas);
-        Ok(Self { edges: edges.to_vec(), heights, cumulative, bins })
+        Ok(Self {
+            edges: edges.to_vec(),
+            heights,
+            cumulative,
+            bins,
+            first: (edges[0], edges[1] - edges[0]),
+        })
     }
 
     /// The same with each height given the sign of its entry in `signs`. It can only be scored.
@@ -113,9 +121,18 @@ impl Histogram {
         bins.map(|(from, to, _)| to - from).fold(f64::INFINITY, f64::min)
     }
 
+    /// The start and the width of its bin, if it has only one.
+    #[inline(always)]
+    pub(super) fn as_box(&self) -> Option<(f64, f64)> {
+        (self.bins.len() == 1).then_some(self.first)
+    }
+
     #[inline(always)]
     pub(super) fn sample(&self, stream: &mut Stream) -> f64 {
-        let bin = if self.bins.len() == 1 { 0 } else { alias::pick(&self.bins, stream) };
+        if let Some((start, width)) = self.as_box() {
+            return start + width * stream.uniform();
+        }
+        let bin = alias::pick(&self.bins, stream);
         self.edges[bin] + (self.edges[bin + 1] - self.edges[bin]) * stream.uniform()
     }
 }

@@ -14,6 +14,7 @@ pub use table::Table;
 
 use crate::support::error::{Must, Result};
 use crate::support::random::Stream;
+use crate::support::vectors::with_widest_vectors;
 
 /// A density that starts at 0.
 #[derive(Clone, Debug)]
@@ -245,19 +246,27 @@ impl Kernel {
         }
     }
 
-    /// Gives `take` each item with the [sample](Self::sample) of its stream.
-    #[inline(always)]
-    pub(crate) fn sample_each<T>(
-        &self,
-        items: impl Iterator<Item = (Stream, T)>,
-        mut take: impl FnMut(T, f64),
-    ) {
-        let mut each = |(mut stream, item)| take(item, self.sample(&mut stream));
-        // The compiler gives each arm a loop of its own, with the shape known.
+    /// The [sample](Self::sample) of each of `streams`.
+    pub(crate) fn sample_each(&self, streams: &[u64], delays: &mut [f64]) {
+        #[inline(always)]
+        fn each(streams: &[u64], delays: &mut [f64], sample: impl Fn(&mut Stream) -> f64) {
+            for (delay, &stream) in delays.iter_mut().zip(streams) {
+                *delay = sample(&mut Stream(stream));
+            }
+        }
+        let delay = self.delay;
         match self.shape {
-            Shape::Histogram(_) => items.for_each(&mut each),
-            Shape::Exponential { .. } => items.for_each(&mut each),
-            Shape::Curve(_) => items.for_each(&mut each),
+            Shape::Histogram(ref histogram) if histogram.as_box().is_some() => {
+                let (start, width) = histogram.as_box().unwrap_or_default();
+                with_widest_vectors(
+                    #[inline(always)]
+                    move || each(streams, delays, |s| delay + (start + width * s.uniform())),
+                );
+            }
+            Shape::Exponential { rate } => {
+                each(streams, delays, |s| delay + s.exponential() / rate)
+            }
+            _ => each(streams, delays, |stream| self.sample(stream)),
         }
     }
 }

@@ -201,6 +201,19 @@ impl PyRun {
         taken.append(PyBatch::new(events, counts))
     }
 
+    fn count<'py>(
+        &self,
+        py: Python<'py>,
+        times: PyReadonlyArray1<f64>,
+    ) -> PyResult<Bound<'py, PyArray1<i64>>> {
+        let counts = self.run()?.count(times.as_slice()?);
+        Ok(PyArray1::from_iter(py, counts.into_iter().map(|count| count as i64)))
+    }
+
+    fn discard(&self, until: f64) -> PyResult<()> {
+        self.run().map(|mut run| run.discard(until))
+    }
+
     fn take_samples<'py>(
         &self,
         py: Python<'py>,

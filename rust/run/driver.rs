@@ -186,11 +186,7 @@ impl Run {
 
     /// Hands over the events up to `until`, a replicate after the other, and how many each has.
     pub fn take(&mut self, until: f64) -> Result<(Events, Vec<usize>)> {
-        let counts: Vec<usize> = self
-            .replicates
-            .iter()
-            .map(|r| r.events.time.partition_point(|&time| time <= until))
-            .collect();
+        let counts = self.count(&[until]);
         let mut events = Events::default();
         if let [only] = &mut *self.replicates {
             events = only.events.take_through(until);
@@ -201,6 +197,23 @@ impl Run {
         }
         self.waiting -= events.len();
         Ok((events, counts))
+    }
+
+    /// How many events that have not been taken are at or before each of `times`, a replicate
+    /// after the other.
+    pub fn count(&self, times: &[f64]) -> Vec<usize> {
+        let replicates = self.replicates.iter();
+        replicates.flat_map(|r| times.iter().map(|&time| r.events.count_through(time))).collect()
+    }
+
+    /// Drops the events up to `until`.
+    pub fn discard(&mut self, until: f64) {
+        self.waiting -= self.count(&[until]).iter().sum::<usize>();
+        match &mut *self.replicates {
+            // New memory for each batch would have to be cleared by the system.
+            [only] => only.events.discard_through(until),
+            all => all.iter_mut().for_each(|r| drop(r.events.take_through(until))),
+        }
     }
 
     /// Hands over the state at each of the [samples](Options::samples) that a replicate has reached,

@@ -1,5 +1,7 @@
 //! Events, held as columns.
 
+use std::mem::MaybeUninit;
+
 use crate::support::error::Result;
 use crate::support::memory::{reserve, touch};
 use crate::support::threads;
@@ -20,6 +22,50 @@ pub struct Events {
     pub parent: Vec<i64>,
     /// Its mark.
     pub mark: Vec<f64>,
+}
+
+/// Rows yet to be written, which threads can share out.
+pub(crate) struct Room<'a> {
+    id: &'a mut [MaybeUninit<i64>],
+    time: &'a mut [MaybeUninit<f64>],
+    node: &'a mut [MaybeUninit<i64>],
+    parent: &'a mut [MaybeUninit<i64>],
+}
+
+impl Room<'_> {
+    /// Splits off the first `count`.
+    pub fn take(&mut self, count: usize) -> Self {
+        Self {
+            id: self.id.split_off_mut(..count).unwrap_or_default(),
+            time: self.time.split_off_mut(..count).unwrap_or_default(),
+            node: self.node.split_off_mut(..count).unwrap_or_default(),
+            parent: self.parent.split_off_mut(..count).unwrap_or_default(),
+        }
+    }
+
+    /// Writes a row for each of `items`, with ids from `first` on, and the time, node and parent
+    /// that `row` gives.
+    #[inline]
+    pub fn fill<T: Copy>(
+        self,
+        first: i64,
+        ancestry: bool,
+        items: &[T],
+        row: impl Fn(T) -> (f64, i64, i64),
+    ) {
+        let count = items.len();
+        self.id[..count].iter_mut().zip(first..).for_each(|(place, id)| _ = place.write(id));
+        let (times, nodes) = (&mut self.time[..count], &mut self.node[..count]);
+        let parents = &mut self.parent[..if ancestry { count } else { 0 }];
+        for (k, &item) in items.iter().enumerate() {
+            let (time, node, parent) = row(item);
+            times[k].write(time);
+            nodes[k].write(node);
+            if ancestry {
+                parents[k].write(parent);
+            }
+        }
+    }
 }
 
 impl Events {
@@ -64,17 +110,39 @@ impl Events {
     /// page would hold all threads up while it is cleared.
     pub(crate) fn touch(&mut self, rows: usize) {
         let Self { id, time, node, parent, .. } = self;
-        threads::join(
-            true,
-            || {
-                touch(time, rows);
-                touch(node, rows);
-            },
-            || {
-                touch(id, rows);
-                touch(parent, rows);
-            },
-        );
+        let mut columns: [&mut (dyn FnMut() + Send); 4] = [
+            &mut || touch(id, rows),
+            &mut || touch(time, rows),
+            &mut || touch(node, rows),
+            &mut || touch(parent, rows),
+        ];
+        let each = columns.len().div_ceil(threads::count());
+        threads::in_step(columns.chunks_mut(each), |own| own.iter_mut().for_each(|touch| touch()));
+    }
+
+    /// The rows that have been [reserved](Self::reserve).
+    pub(crate) fn room(&mut self) -> Room<'_> {
+        Room {
+            id: self.id.spare_capacity_mut(),
+            time: self.time.spare_capacity_mut(),
+            node: self.node.spare_capacity_mut(),
+            parent: self.parent.spare_capacity_mut(),
+        }
+    }
+
+    /// Takes in the first `count` rows of the [room](Self::room).
+    ///
+    /// # Safety
+    ///
+    /// They must have been [filled](Room::fill), with the same `ancestry`.
+    pub(crate) unsafe fn occupy(&mut self, count: usize, ancestry: bool) {
+        // SAFETY: `fill` has written each of these places.
+        unsafe {
+            self.id.set_len(self.id.len() + count);
+            self.time.set_len(self.time.len() + count);
+            self.node.set_len(self.node.len() + count);
+            self.parent.set_len(self.parent.len() + if ancestry { count } else { 0 });
+        }
     }
 
     pub(crate) fn truncate(&mut self, length: usize) {
@@ -107,8 +175,20 @@ impl Events {
 
     /// Removes and returns the events at or before `time`, without copying them.
     pub(crate) fn take_through(&mut self, time: f64) -> Self {
-        let later = self.split_off(self.time.partition_point(|&event| event <= time));
+        let later = self.split_off(self.count_through(time));
         std::mem::replace(self, later)
+    }
+
+    /// The number of events at or before `time`.
+    pub(crate) fn count_through(&self, time: f64) -> usize {
+        self.time.partition_point(|&event| event <= time)
+    }
+
+    /// Drops those events, and keeps their memory for later ones.
+    pub(crate) fn discard_through(&mut self, time: f64) {
+        let later = self.split_off(self.count_through(time));
+        self.truncate(0);
+        self.append(&later);
     }
 
     /// Removes and returns the rows from `first` on.

@@ -85,29 +85,6 @@ fn stay_awake(done: impl Fn() -> bool) {
     }
 }
 
-pub(crate) fn join(shared: bool, first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
-    if shared && in_pool() {
-        rayon::join(first, second);
-    } else {
-        first();
-        second();
-    }
-}
-
-/// Appends `value` of each of `items` to `column`.
-pub(crate) fn extend<T: Sync, V: Send>(
-    column: &mut Vec<V>,
-    items: &[T],
-    shared: bool,
-    value: impl Fn(&T) -> V + Sync + Send,
-) {
-    if shared && in_pool() {
-        column.par_extend(items.par_iter().with_min_len(1024).map(value));
-    } else {
-        column.extend(items.iter().map(value));
-    }
-}
-
 #[cfg(test)]
 mod tests {
     #[test]

@@ -1,4 +1,5 @@
 import itertools
+import sys
 
 import numpy as np
 import polars as pl
@@ -80,6 +81,26 @@ def test_an_interrupted_count_loses_nothing(interrupt, tmp_path, monkeypatch):
     expected = run_of("linear-branching").count(5000, 7)
     assert sh.load(tmp_path / "checkpoint").count(5000, 7).equals(expected)
     assert simulation.count(5000, 7).equals(expected)
+
+
+@pytest.mark.parametrize("is_done", [False, True])
+def test_ctrl_c_as_a_batch_is_dropped_counts_it_once(is_done, monkeypatch):
+    monkeypatch.setattr("sparsehawk._run.simulation._COUNTED_AT_ONCE", 1000)
+    simulation, calls = run_of("linear-branching"), itertools.count()
+
+    def strike(frame, event, function):
+        moment = "c_return" if is_done else "c_call"
+        if event == moment and function.__name__ == "discard" and next(calls) == 1:
+            raise KeyboardInterrupt
+
+    sys.setprofile(strike)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            simulation.count(5000, 7)
+    finally:
+        sys.setprofile(None)
+    assert 0 < simulation.time < 5000
+    assert simulation.count(5000, 7).equals(run_of("linear-branching").count(5000, 7))
 
 
 @pytest.mark.parametrize("replicates", [None, 4])

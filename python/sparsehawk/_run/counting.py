@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sparsehawk._base import _core, checks, forks, memory
 from sparsehawk._base import nodes as _nodes
-from sparsehawk._base.checks import Integers, shown
+from sparsehawk._base.checks import Floats, Integers, shown
 from sparsehawk._base.nodes import Labels, Populations, Selection
 
 _FEW_SETS = 8
@@ -183,27 +183,39 @@ class Tally:
     def add(self, batch: _core.Batch, groups: Groups, after: float) -> None:
         """Counts a batch of events, which are all later than `after`."""
         self._commit(after)
-        times, (n_bins, replicates, n_groups) = batch.time, self.counts.shape
+        times, (_, replicates, n_groups) = batch.time, self.counts.shape
         if not len(times):
             return
-        first = min(max(int((after - self.start) / self.width) - 1, 0), n_bins - 1)
-        latest = times[-1] if replicates == 1 else times.max()
-        stop = min(int((latest - self.start) / self.width) + 2, n_bins)
-        edges = self.start + self.width * np.arange(first + 1, stop)
-        counts = self.counts[first:stop].copy()
+        first, edges, counts = self._bins(after, times[-1] if replicates == 1 else times.max())
         if replicates == 1:  # the times are sorted
             sizes = np.diff(np.searchsorted(times, edges, "right"), prepend=0, append=len(times))
-        if replicates == 1 and groups.is_everything:
-            counts[:, 0, 0] += sizes
+            cells = np.repeat(np.arange(len(counts)), sizes)
         else:
-            if replicates == 1:
-                cells = np.repeat(np.arange(stop - first), sizes)
-            else:
-                replicate = np.repeat(np.arange(replicates), batch.counts)
-                cells = np.searchsorted(edges, times, "left") * replicates + replicate
-            for rows, group in groups.members(batch.node):
-                np.add.at(counts.reshape(-1), cells[rows] * n_groups + group, 1)
+            replicate = np.repeat(np.arange(replicates), batch.counts)
+            cells = np.searchsorted(edges, times, "left") * replicates + replicate
+        for rows, group in groups.members(batch.node):
+            np.add.at(counts.reshape(-1), cells[rows] * n_groups + group, 1)
         self._staged = after, first, counts
+
+    def add_all(self, through: Callable[[Floats], Integers], after: float, until: float) -> None:
+        """Counts the events in (after, until] as one group, with no need of the events themselves.
+
+        `through` gives how many of them each replicate has at or before each of some times.
+        """
+        self._commit(after)
+        if not len(self.counts):
+            return
+        first, edges, counts = self._bins(after, until)
+        totals = through(np.append(np.minimum(edges, until), until)).reshape(-1, len(counts))
+        counts[:, :, 0] += np.diff(totals, prepend=0).T
+        self._staged = after, first, counts
+
+    def _bins(self, after: float, until: float) -> tuple[int, Floats, NDArray[np.int64]]:
+        """The first of some bins that cover (after, until], the edges between them, and a copy."""
+        first = min(max(int((after - self.start) / self.width) - 1, 0), len(self.counts) - 1)
+        stop = min(int((until - self.start) / self.width) + 2, len(self.counts))
+        edges = self.start + self.width * np.arange(first + 1, stop)
+        return first, edges, self.counts[first:stop].copy()
 
     def _commit(self, returned: float) -> None:
         if self._staged and self._staged[0] < returned:

@@ -218,6 +218,15 @@ class Runner:
                 self.run.put_back(taken[0])
             raise
 
+    def discard(self, until: float) -> None:
+        """Lets go of the events up to `until`: of all or of none, whenever Ctrl-C strikes."""
+        try:
+            self.returned = until
+            self.run.discard(until)
+        except BaseException:
+            self.run.discard(self.returned)
+            raise
+
     def frame(self, batch: _core.Batch) -> pl.DataFrame:
         model, ancestry = self.model, self.settings.ancestry
         replicated = self.settings.replicates is not None

@@ -186,8 +186,12 @@ class Simulation:
         tally.cover(until, runner.returned)
         runner.tally = tally
         for time in runner.batches(until, _COUNTED_AT_ONCE):
-            with runner.handing_over(time) as batch:
-                tally.add(batch, groups, runner.returned)
+            if groups.is_everything:
+                tally.add_all(runner.run.count, runner.returned, time)
+                runner.discard(time)
+            else:
+                with runner.handing_over(time) as batch:
+                    tally.add(batch, groups, runner.returned)
         counts = tally.frame(groups, runner.settings.replicates is not None, runner.returned)
         runner.warn_if_cut_short(until)
         runner.tally = None

@@ -1,34 +1,79 @@
 //! The offspring of events.
 
-use rand_distr::{Distribution, Poisson};
-
+use super::litter::Litter;
 use crate::graph::{AT_ONCE, NO_CHILD};
-use crate::hawkes::Hawkes;
 use crate::hawkes::methods::unborn::Unborn;
+use crate::hawkes::{Coupling, Hawkes};
 use crate::support::random::{Stream, derive};
-
-/// Draws offspring a generation at a time: first how many, then where, then when.
-///
-/// No pass branches on a typical draw, so the processor works on several events at once.
-#[derive(Default)]
-pub(super) struct Breeder {
-    /// For each child, the index of its parent and its number among its siblings.
-    litter: Vec<[u32; 2]>,
-    sizes: Vec<usize>,
-}
-
-/// Families of up to this many children are counted and written without a branch.
-const FEW: usize = 4;
+use crate::support::vectors::with_widest_vectors;
 
 /// Turns an event's key into that of the stream for its delay.
 const DELAY: u64 = derive(0, 0);
 
+/// Draws offspring a generation at a time: first how many, then where and when.
+///
+/// No pass branches on a typical draw, so the processor works on several events at once.
+#[derive(Default)]
+pub(super) struct Breeder {
+    families: Vec<Family>,
+    litter: Litter,
+}
+
+/// The children that one event has through one coupling.
+struct Family {
+    parent: u32,
+    coupling: u32,
+    /// The parent's.
+    key: u64,
+    mean: f64,
+}
+
 /// The arguments of [`Breeder::breed`], but `most` counts the children that are there already.
 struct Brood<'a> {
+    model: &'a Hawkes,
     parents: &'a [Unborn],
     first: i64,
     gain: Option<f64>,
     most: usize,
+}
+
+impl Brood<'_> {
+    #[inline(always)]
+    fn gain(&self, event: &Unborn) -> f64 {
+        self.gain.unwrap_or_else(|| event.mark(self.model).1)
+    }
+}
+
+#[inline(always)]
+fn mean_size(coupling: &Coupling, gain: f64, strength: f64) -> f64 {
+    // A coupling that cannot excite has no offspring, even if its mass is infinite.
+    let weight = coupling.weight.abs() * coupling.kernel.mass();
+    if coupling.peak > 0.0 { weight * gain * strength } else { 0.0 }
+}
+
+/// The word that decides the size of a family, from its parent's `key`.
+#[inline(always)]
+fn size_word(key: u64, coupling: u32) -> u64 {
+    derive(key, u64::from(coupling) << 32)
+}
+
+#[inline(always)]
+fn child_key(key: u64, coupling: u32, sibling: u32) -> u64 {
+    derive(key, u64::from(coupling) << 32 | u64::from(sibling + 1))
+}
+
+/// A child is strictly later than its parent, so sorting puts parents first.
+#[inline(always)]
+fn after(time: f64, delay: f64) -> f64 {
+    // No time is negative, so the next float has the next bits.
+    f64::from_bits((time + delay).to_bits().max(time.to_bits() + 1))
+}
+
+impl Family {
+    #[inline(always)]
+    fn law(&self) -> (u64, f64) {
+        (size_word(self.key, self.coupling), self.mean)
+    }
 }
 
 impl Breeder {
@@ -46,156 +91,171 @@ impl Breeder {
         children: &mut Vec<Unborn>,
     ) -> bool {
         let most = children.len() + most.min(u32::MAX as usize);
-        let mut through = |index: u32, parents: &[Unborn], first: i64| {
-            self.breed_through(model, index, Brood { parents, first, gain, most }, children)
-        };
-        // One event at a time costs about three times as much for each coupling that it meets.
-        if model.couplings.len() <= 3 * model.by_source().most {
-            return (0..model.couplings.len() as u32).all(|index| through(index, parents, first));
+        let brood = Brood { model, parents, first, gain, most };
+        // Vectors pay if they are well filled, and a good share of the events meets each coupling.
+        if parents.len() >= AT_ONCE / 2 && model.couplings.len() <= 3 * model.by_source().most {
+            (0..model.couplings.len() as u32).all(|index| self.by_coupling(&brood, index, children))
+        } else {
+            self.by_event(&brood, children)
         }
-        (first..).zip(parents.chunks(1)).all(|(first, parent)| {
-            model.by_source().of(parent[0].node).iter().all(|&index| through(index, parent, first))
-        })
     }
 
-    #[inline]
-    fn breed_through(
-        &mut self,
-        model: &Hawkes,
-        index: u32,
-        Brood { parents, first, gain, most }: Brood,
-        children: &mut Vec<Unborn>,
-    ) -> bool {
-        let (coupling, index) = (&model.couplings[index as usize], u64::from(index));
-        if coupling.peak <= 0.0 {
-            return true;
-        }
-        let (graph, room) = (&*coupling.graph, most - children.len());
-        let weight = coupling.weight.abs() * coupling.kernel.mass();
-        let litter = match (graph.common_strength(), &model.marks) {
-            (Some(strength), None) => {
-                let law = FamilySize::new(weight * strength);
-                self.count(parents, index, room, |_, word| law.draw(word))
+    /// Takes each event through its own couplings.
+    fn by_event(&mut self, brood: &Brood, children: &mut Vec<Unborn>) -> bool {
+        let by_source = brood.model.by_source();
+        self.families.clear();
+        for (parent, event) in (0..).zip(brood.parents) {
+            for &coupling in by_source.of(event.node) {
+                self.families.push(Family { parent, coupling, key: event.key, mean: 0.0 });
             }
-            (_, marks) => self.count(parents, index, room, |event, word| {
-                let gain =
-                    marks.as_ref().map_or(1.0, |_| gain.unwrap_or_else(|| event.mark(model).1));
-                FamilySize::new(weight * gain * graph.strength(event.node)).draw(word)
-            }),
+        }
+        // In a short loop of their own, the cache misses on many couplings overlap.
+        for family in &mut self.families {
+            let event = &brood.parents[family.parent as usize];
+            let coupling = &brood.model.couplings[family.coupling as usize];
+            let strength = match &coupling.bundle {
+                Some(bundle) => bundle.degree(event.node) as i64 as f64,
+                None => coupling.graph.strength(event.node),
+            };
+            family.mean = mean_size(coupling, brood.gain(event), strength);
+        }
+        let room = brood.most - children.len();
+        let Some(litter) = self.litter.draw(&self.families, room, Family::law) else {
+            return false;
         };
-        let Some(litter) = litter else { return false };
-        for litter in litter.chunks(AT_ONCE) {
-            let (mut nodes, mut streams) = ([0; AT_ONCE], [0; AT_ONCE]);
-            let start = children.len();
-            let lanes = litter.iter().zip(nodes.iter_mut().zip(&mut streams));
-            children.extend(lanes.map(|(&[parent, sibling], (node, stream))| {
-                let event = &parents[parent as usize];
-                let key = derive(event.key, index << 32 | u64::from(sibling + 1));
-                (*node, *stream) = (event.node, !key);
-                Unborn { parent: first + i64::from(parent), key, ..*event }
-            }));
-            let nodes = &mut nodes[..litter.len()];
-            graph.pick_children(nodes, &streams, coupling.weight);
-            let born = children[start..].iter_mut().zip(&*nodes);
-            coupling.kernel.sample_each(
-                born.map(|(child, &node)| (Stream(child.key ^ DELAY), (child, node))),
-                |(child, node), delay| {
-                    let time = child.time + delay;
-                    // A child is strictly later than its parent, so sorting puts parents first.
-                    child.time = if time > child.time { time } else { just_after(child.time) };
-                    child.node = node;
-                },
-            );
-            if nodes.contains(&NO_CHILD) {
-                children.extract_if(start.., |child| child.node == NO_CHILD).for_each(drop);
+        for child in litter {
+            let Family { parent, coupling, key, .. } = self.families[child.family()];
+            let Coupling { graph, bundle, kernel, weight, .. } =
+                &brood.model.couplings[coupling as usize];
+            let (event, key) =
+                (&brood.parents[parent as usize], child_key(key, coupling, child.sibling()));
+            let node = match bundle {
+                Some(bundle) => bundle.pick_child(event.node, &mut Stream(!key)),
+                None => graph.pick_excited(event.node, !key, *weight),
+            };
+            let time = after(event.time, kernel.sample(&mut Stream(key ^ DELAY)));
+            if node != NO_CHILD {
+                children.push(Unborn { time, node, parent: brood.first + i64::from(parent), key });
             }
         }
         true
     }
 
-    /// The litter that `parents` have through coupling `index`, unless it is larger than `most`.
-    ///
-    /// `size` gives the size of an event's family from a random word.
-    #[inline(never)]
-    fn count(
-        &mut self,
-        parents: &[Unborn],
-        index: u64,
-        most: usize,
-        size: impl Fn(&Unborn, u64) -> usize,
-    ) -> Option<&[[u32; 2]]> {
-        self.sizes.clear();
-        self.sizes.extend(parents.iter().map(|event| size(event, derive(event.key, index << 32))));
-        let total = self.sizes.iter().fold(0, |total, &size| size.saturating_add(total));
-        if total > most {
-            return None;
-        }
-        self.litter.resize(self.litter.len().max(total + FEW), [0; 2]);
-        let mut rest = &mut self.litter[..];
-        let mut few: [[u32; 2]; FEW] = std::array::from_fn(|sibling| [0, sibling as u32]);
-        for &size in &self.sizes {
-            rest[..FEW].copy_from_slice(&few);
-            if size > FEW {
-                (0..).zip(&mut rest[..size]).for_each(|(k, child)| *child = [few[0][0], k]);
+    /// Takes all events through coupling `index` in vector loops, and gives the same children.
+    fn by_coupling(&mut self, brood: &Brood, index: u32, children: &mut Vec<Unborn>) -> bool {
+        let (coupling, parents) = (&brood.model.couplings[index as usize], brood.parents);
+        let room = brood.most - children.len();
+        let litter = match (coupling.graph.common_strength(), &brood.model.marks) {
+            (Some(strength), None) => {
+                let mean = mean_size(coupling, 1.0, strength);
+                self.litter.draw(parents, room, move |event| (size_word(event.key, index), mean))
             }
-            few = few.map(|[parent, sibling]| [parent + 1, sibling]);
-            rest = &mut rest[size..];
+            _ => {
+                self.families.clear();
+                self.families.extend(parents.iter().enumerate().map(|(parent, event)| Family {
+                    parent: parent as u32,
+                    coupling: index,
+                    key: event.key,
+                    mean: mean_size(
+                        coupling,
+                        brood.gain(event),
+                        coupling.graph.strength(event.node),
+                    ),
+                }));
+                self.litter.draw(&self.families, room, Family::law)
+            }
+        };
+        let Some(litter) = litter else { return false };
+        let (mut times, mut delays) = ([0.0; AT_ONCE], [0.0; AT_ONCE]);
+        let [mut nodes, mut keys, mut for_nodes, mut for_delays] = [[0; AT_ONCE]; 4];
+        for litter in litter.chunks(AT_ONCE) {
+            let count = litter.len().min(AT_ONCE);
+            for (k, child) in litter[..count].iter().enumerate() {
+                let parent = &parents[child.family()];
+                (times[k], nodes[k], keys[k]) = (parent.time, parent.node, parent.key);
+            }
+            with_widest_vectors(
+                #[inline(always)]
+                || {
+                    for (key, child) in keys.iter_mut().zip(litter) {
+                        *key = child_key(*key, index, child.sibling());
+                    }
+                    for k in 0..AT_ONCE {
+                        (for_nodes[k], for_delays[k]) = (!keys[k], keys[k] ^ DELAY);
+                    }
+                },
+            );
+            coupling.graph.pick_each_excited(&mut nodes, &for_nodes, count, coupling.weight);
+            coupling.kernel.sample_each(&for_delays[..count], &mut delays[..count]);
+            let start = children.len();
+            children.extend((0..count).map(|k| Unborn {
+                time: after(times[k], delays[k]),
+                node: nodes[k],
+                parent: brood.first + litter[k].family() as i64,
+                key: keys[k],
+            }));
+            if nodes[..count].contains(&NO_CHILD) {
+                children.extract_if(start.., |child| child.node == NO_CHILD).for_each(drop);
+            }
         }
-        Some(&self.litter[..total])
+        true
     }
 }
 
-#[cold]
-fn just_after(time: f64) -> f64 {
-    time.next_up()
-}
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
 
-const UNIT: f64 = f64::EPSILON / 2.0;
+    use proptest::prelude::*;
 
-/// A Poisson law, with the start of its distribution function.
-struct FamilySize {
-    mean: f64,
-    cumulative: [f64; FEW],
-    /// The same, in units of 2^-53.
-    steps: [i64; FEW],
-    /// The probability of `FEW - 1`.
-    last: f64,
-}
+    use super::*;
+    use crate::graph::{Graph, Population, Random, Stored};
+    use crate::hawkes::{Baseline, Link, Response};
+    use crate::kernel::Kernel;
 
-impl FamilySize {
-    #[inline(always)]
-    fn new(mean: f64) -> Self {
-        let mut last = (-mean).exp();
-        let mut cumulative = [last; FEW];
-        for size in 1..FEW {
-            last *= mean * (1.0 / size as f64);
-            cumulative[size] = cumulative[size - 1] + last;
-        }
-        // A large mean always takes the slow way.
-        let steps = cumulative.map(|below| if mean < 30.0 { (below / UNIT) as i64 } else { -1 });
-        Self { mean, cumulative, steps, last }
+    const NODES: u64 = 70;
+
+    fn model(weight: f64) -> crate::Result<Hawkes> {
+        let (all, some) = (Population::whole(NODES), 20..50);
+        let some = Population { sources: some, ..all.clone() };
+        let signed = Stored::from_edges(NODES, &[3, 3, 9], &[4, 5, 9], Some(&[2.0, -1.0, 5.0]))?;
+        let graphs = [
+            Graph::Random(Random::fixed_outdegree(&all, 5, 1)?),
+            Graph::Random(Random::erdos_renyi(&some, 0.1, 2)?),
+            Graph::Stored(signed),
+            Graph::ring(NODES, 2)?,
+        ];
+        let kernels = [
+            Kernel::uniform(0.5, 0.1)?,
+            Kernel::exponential(3.0, 0.0)?,
+            Kernel::piecewise(&[0.0, 1.0, 3.0], &[2.0, 1.0], 0.0)?,
+            Kernel::gamma(0.01, 1.0, 0.0)?,
+        ];
+        let response = Response { link: Link::Relu, ..Response::LINEAR };
+        let model = Hawkes::with_response(NODES, Baseline::Uniform(1.0), response);
+        (graphs.into_iter().zip(kernels)).try_fold(model?, |model, (graph, kernel)| {
+            model.couple(Arc::new(graph), kernel, weight)
+        })
     }
 
-    /// A size, by inversion of a random word.
-    #[inline(always)]
-    fn draw(&self, word: u64) -> usize {
-        let size = self.steps.iter().map(|&step| usize::from((word >> 11) as i64 >= step)).sum();
-        if size < FEW { size } else { self.draw_large(word) }
-    }
+    proptest! {
+        #![proptest_config(crate::support::random::seeded_cases(32))]
 
-    #[cold]
-    fn draw_large(&self, word: u64) -> usize {
-        let uniform = (word >> 11) as f64 * UNIT;
-        if self.mean >= 30.0 {
-            return Poisson::new(self.mean)
-                .map_or(usize::MAX, |law| law.sample(&mut Stream(word)) as usize);
+        /// How events fall into batches depends on the threads, so their children must not.
+        #[test]
+        fn events_have_the_same_children_together_and_alone(seed: u64, weight in -1.0..7.0) {
+            let (model, mut breeder) = (model(weight).unwrap(), Breeder::default());
+            let event = |node| Unborn { time: 1.0, node, parent: 0, key: derive(seed, node) };
+            let parents = Vec::from_iter((0..NODES).map(event));
+            let (mut together, mut alone) = (Vec::new(), Vec::new());
+            prop_assert!(breeder.breed(&model, &parents, 0, None, usize::MAX, &mut together));
+            for (first, parent) in (0..).zip(parents.chunks(1)) {
+                prop_assert!(breeder.breed(&model, parent, first, None, usize::MAX, &mut alone));
+            }
+            together.sort_by_key(|child| child.key);
+            alone.sort_by_key(|child| child.key);
+            prop_assert!(together.iter().all(|child| child.time > 1.0));
+            prop_assert_eq!(together, alone);
         }
-        let (mut size, mut mass, mut below) = (FEW - 1, self.last, self.cumulative[FEW - 1]);
-        while uniform >= below && mass > f64::EPSILON * below {
-            size += 1;
-            mass *= self.mean / size as f64;
-            below += mass;
-        }
-        size.max(FEW)
     }
 }

@@ -27,55 +27,62 @@ pub(super) struct Slab<'a> {
     pub lanes: usize,
 }
 
+/// The events that a lane has drawn in a slab.
 #[derive(Default)]
-pub(super) struct Lane {
-    /// Offspring of the last slab. Most are due in the next one, and never see the wheel.
-    pub fresh: Vec<Unborn>,
-    pub wheel: Wheel,
-    /// The events of the current slab. Those from `roots` on have an index here as their parent.
+pub(super) struct Crop {
     pub events: Vec<Unborn>,
+    /// Those from here on have an index into `events` as their parent.
     pub roots: usize,
-    /// Their offspring after the slab.
+}
+
+#[derive(Default)]
+#[repr(align(128))]
+pub(super) struct Lane {
+    pub wheel: Wheel,
+    /// The offspring that the current slab has after its end.
     pub later: Vec<Unborn>,
     children: Vec<Unborn>,
     breeder: Breeder,
 }
 
 impl Lane {
-    /// The number of offspring that are not yet due.
-    pub fn waiting(&self) -> usize {
-        self.fresh.len() + self.wheel.len()
-    }
-
-    /// Draws this lane's events in `slab`, or returns false if they are too many.
+    /// Draws the events of lane `number` in `slab`, or returns false if they are too many.
     ///
     /// Nothing lasting changes until [`Self::commit`], so a slab can be tried again shorter.
-    pub fn grow(&mut self, slab: &Slab, lane: usize) -> Result<bool> {
-        let end = slab.span.end;
-        self.events.clear();
+    pub fn grow(&mut self, slab: &Slab, number: usize, crop: &mut Crop) -> Result<bool> {
+        let (end, Crop { events, roots }) = (slab.span.end, crop);
+        events.clear();
         self.later.clear();
-        let due = self.fresh.iter().filter(|event| event.time <= end).chain(self.wheel.due(end));
-        due.take(slab.capacity + 1).for_each(|event| self.events.push(*event));
-        self.events.extend(slab.heirs.iter().skip(lane).step_by(slab.lanes));
-        slab.background.draw(slab.key, &slab.span, lane, slab.lanes, &mut self.events)?;
-        self.roots = self.events.len();
-
-        let mut bred = 0;
-        while bred < self.events.len() {
-            let Some(room) = slab.capacity.checked_sub(self.events.len() + self.later.len()) else {
-                return Ok(false);
-            };
-            let parents = bred..self.events.len().min(bred + BATCH);
-            self.children.clear();
-            let batch = &self.events[parents.clone()];
-            if !self.breeder.breed(slab.model, batch, bred as i64, None, room, &mut self.children) {
+        for (waiting, is_mixed) in self.wheel.reached(end) {
+            if is_mixed {
+                append_where(events, waiting, |time| time <= end);
+            } else {
+                events.extend_from_slice(waiting);
+            }
+            if events.len() > slab.capacity {
                 return Ok(false);
             }
-            append_where(&mut self.events, &self.children, |time| time <= end);
+        }
+        events.extend(slab.heirs.iter().skip(number).step_by(slab.lanes));
+        slab.background.draw(slab.key, &slab.span, number, slab.lanes, events)?;
+        *roots = events.len();
+
+        let mut bred = 0;
+        while bred < events.len() {
+            let Some(room) = slab.capacity.checked_sub(events.len() + self.later.len()) else {
+                return Ok(false);
+            };
+            let parents = &events[bred..events.len().min(bred + BATCH)];
+            self.children.clear();
+            if !self.breeder.breed(slab.model, parents, bred as i64, None, room, &mut self.children)
+            {
+                return Ok(false);
+            }
+            bred += parents.len();
+            append_where(events, &self.children, |time| time <= end);
             append_where(&mut self.later, &self.children, |time| {
                 (time > end) & (time <= slab.horizon)
             });
-            bred = parents.end;
         }
         Ok(true)
     }
@@ -83,28 +90,25 @@ impl Lane {
     /// Moves on to `end`, given the id of each of the slab's events.
     pub fn commit(&mut self, end: f64, id_of: impl Fn(usize) -> i64) {
         self.wheel.discard_through(end);
-        self.fresh
-            .iter()
-            .filter(|event| event.time > end)
-            .for_each(|event| self.wheel.insert(*event));
         self.later.iter_mut().for_each(|event| event.parent = id_of(event.parent as usize));
-        std::mem::swap(&mut self.fresh, &mut self.later);
+        self.wheel.insert(&self.later);
     }
 
     pub fn rest(&mut self) {
-        let (fresh, wheel) = (self.fresh.clone(), std::mem::take(&mut self.wheel));
-        *self = Self { fresh, wheel, ..Self::default() };
+        *self = Self { wheel: std::mem::take(&mut self.wheel), ..Self::default() };
+        self.wheel.shrink();
     }
 }
 
 /// Appends the events whose time is `wanted`, without a branch that depends on it.
 #[inline]
 fn append_where(kept: &mut Vec<Unborn>, events: &[Unborn], wanted: impl Fn(f64) -> bool) {
-    let mut length = kept.len();
+    let (start, mut count) = (kept.len(), 0);
     kept.extend_from_slice(events);
+    let places = &mut kept[start..];
     for event in events {
-        kept[length] = *event;
-        length += usize::from(wanted(event.time));
+        places[count] = *event;
+        count += usize::from(wanted(event.time));
     }
-    kept.truncate(length);
+    kept.truncate(start + count);
 }

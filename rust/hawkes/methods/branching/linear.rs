@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use super::OFFSPRING;
 use super::lane::{Lane, Slab};
-use super::order::Order;
+use super::order::{MOST_EVENTS, MOST_LANES, Part, Share};
+use super::wheel::whole_slots;
 use crate::engine::{Engine, Goal, Work, out_of_memory};
 use crate::hawkes::Setup;
 use crate::hawkes::methods::background::Background;
@@ -18,7 +19,7 @@ use crate::support::error::{Error, Result};
 use crate::support::events::Events;
 use crate::support::random::derive;
 use crate::support::state::{Reader, Writer};
-use crate::support::threads::{self, for_each};
+use crate::support::threads::{self, in_step};
 
 /// The events per lane in a full slab. Fewer suit the caches, and more make threads wait less often.
 const SLAB: f64 = 16_000.0;
@@ -26,14 +27,11 @@ const SLAB: f64 = 16_000.0;
 /// The events in the first slab, whose rate is unknown, and in slabs drawn by a single thread.
 const FIRST_SLAB: f64 = 4096.0;
 
-/// Room for up to this many events is made ahead, as growing a list copies it while it is short.
-const FORESEEN: f64 = 5e6;
+/// Room for up to this many events is made ahead, as growing a list may copy it.
+const FORESEEN: f64 = 2.5e7;
 
 /// The memory of this many events, a huge page of each column, is fetched at a time.
 const TOUCHED: usize = 1 << 18;
-
-/// Ranks within a slab are 32-bit.
-const LARGEST_SLAB: f64 = 1e9;
 
 pub(in crate::hawkes::methods) struct Linear {
     setup: Arc<Setup>,
@@ -47,7 +45,13 @@ pub(in crate::hawkes::methods) struct Linear {
     /// The events that a lane may draw in a slab, if the shortest slab needed more than usual.
     stretch: f64,
     lanes: Vec<Lane>,
-    order: Order,
+    /// One of each for every lane, unless the engine is at rest.
+    shares: Vec<Share>,
+    parts: Vec<Part>,
+    /// The most offspring that an event has on average, if its gain is 1.
+    fertility: f64,
+    /// The rows of the result whose memory has been fetched.
+    touched: usize,
     work: Work,
 }
 
@@ -67,17 +71,24 @@ impl Linear {
             next_id: setup.first_id,
             length: f64::INFINITY,
             stretch: 0.0,
-            lanes: (0..lanes).map(|_| Lane::default()).collect(),
-            order: Order::default(),
+            lanes: (0..lanes.min(MOST_LANES)).map(|_| Lane::default()).collect(),
+            shares: Vec::new(),
+            parts: Vec::new(),
+            fertility: setup.model.unmarked_offspring_bound(),
+            touched: 0,
             work: Work::default(),
             setup,
         }
     }
 
+    /// The number of offspring that are not yet due.
+    fn waiting(&self) -> usize {
+        self.lanes.iter().map(|lane| lane.wheel.len()).sum()
+    }
+
     /// How many more offspring fit in memory, allowing for the copies made while they are filed.
     fn room(&self) -> f64 {
-        let waiting: usize = self.lanes.iter().map(Lane::waiting).sum();
-        self.setup.memory / (2 * size_of::<Unborn>()) as f64 - waiting as f64
+        self.setup.memory / (2 * size_of::<Unborn>()) as f64 - self.waiting() as f64
     }
 
     fn explosion(&self) -> Error {
@@ -102,13 +113,15 @@ impl Linear {
             capacity: capacity as usize,
             lanes,
         };
+        self.shares.resize_with(lanes, Share::default);
         let mut outcomes: Vec<Result<bool>> = (0..lanes).map(|_| Ok(false)).collect();
-        for_each(
-            self.lanes.iter_mut().zip(&mut outcomes).enumerate(),
-            |(number, (lane, outcome))| {
-                *outcome = lane.grow(&slab, number);
-            },
-        );
+        let steps = self.lanes.iter_mut().zip(&mut self.shares).zip(&mut outcomes);
+        in_step(steps.enumerate(), |(number, ((lane, share), outcome))| {
+            *outcome = lane.grow(&slab, number, &mut share.crop);
+            if matches!(outcome, Ok(true)) {
+                share.deal(number, lanes, span);
+            }
+        });
         outcomes.into_iter().try_fold(true, |all, fits| Ok(fits? && all))
     }
 
@@ -116,39 +129,52 @@ impl Linear {
     fn write_marks(&self, count: usize, marks: &mut Vec<f64>) {
         let first = marks.len();
         marks.resize(first + count, 0.0);
-        for (number, lane) in self.lanes.iter().enumerate() {
-            let rank = self.order.ranks(number);
-            for (index, event) in lane.events.iter().enumerate() {
-                marks[first + rank(index) as usize] =
+        for share in &self.shares {
+            for (index, event) in share.crop.events.iter().enumerate() {
+                marks[first + share.rank(index) as usize] =
                     event.mark(&self.setup.model).0.unwrap_or(0.0);
             }
         }
     }
 
-    /// Sorts the slab that has been grown, appends it to `events` and moves to its end.
-    fn commit(&mut self, span: &Range<f64>, until: f64, events: &mut Events) -> Result<()> {
-        let count: usize = self.lanes.iter().map(|lane| lane.events.len()).sum();
-        let likely = count as f64 * (until - span.start) / (span.end - span.start);
-        if events.time.capacity() < events.len() + count {
-            events
-                .reserve(count.max((1.25 * likely).min(FORESEEN) as usize), self.setup.ancestry)?;
+    /// Gets the memory for `count` more events, which about `to_come` are to follow.
+    fn make_room(&mut self, count: usize, to_come: f64, events: &mut Events) -> Result<()> {
+        let needed = events.len() + count;
+        if events.time.capacity() < needed {
+            // The rate may yet rise, and room that is never written takes no memory.
+            let hoped = 1.25 * to_come / (1.0 - self.fertility.min(0.75));
+            let most = FORESEEN.min(self.setup.memory / (8 * Events::BYTES) as f64);
+            events.reserve(count + hoped.min(most) as usize, self.setup.ancestry)?;
+            self.touched = 0;
         }
-        if threads::in_pool() && events.len() / TOUCHED < (events.len() + count) / TOUCHED {
-            events.touch((likely as usize).min(TOUCHED + count));
+        events.reserve(count, self.setup.ancestry)?;
+        if threads::in_pool() && self.touched < needed && to_come > count as f64 {
+            let rows = count + TOUCHED.min(to_come as usize);
+            events.touch(rows);
+            self.touched = events.len() + rows;
         }
-        self.order.sort(&self.lanes, span);
-        self.order.write(self.next_id, self.setup.ancestry, events);
+        Ok(())
+    }
+
+    /// Sorts the `count` events that have been grown, appends them to `events` and moves to `end`.
+    fn commit(&mut self, count: usize, end: f64, events: &mut Events) {
+        let (shares, first, ancestry) = (&self.shares, self.next_id, self.setup.ancestry);
+        self.parts.resize_with(shares.len(), Part::default);
+        in_step(self.parts.iter_mut().enumerate(), |(number, part)| part.sort(number, shares));
+        let mut room = events.room();
+        let steps = self.parts.iter().map(|part| (part, room.take(part.len())));
+        in_step(steps.zip(self.lanes.iter_mut().zip(shares)), |((part, room), (lane, share))| {
+            part.write(shares, first, ancestry, room);
+            lane.commit(end, |index| first + share.rank(index));
+        });
+        // SAFETY: there is a part for each lane, and they have filled one stretch after another.
+        unsafe { events.occupy(self.parts.iter().map(Part::len).sum(), ancestry) };
         if self.setup.model.marks.is_some() {
             self.write_marks(count, &mut events.mark);
         }
-        for_each(self.lanes.iter_mut().enumerate(), |(number, lane)| {
-            let (first, rank) = (self.next_id, self.order.ranks(number));
-            lane.commit(span.end, |index| first + rank(index));
-        });
         self.next_id += count as i64;
         self.work.candidates += count as u64;
-        self.now = span.end;
-        Ok(())
+        self.now = end;
     }
 }
 
@@ -160,25 +186,27 @@ impl Engine for Linear {
         let lanes = self.lanes.len() as f64;
         let aim = if threads::in_pool() { SLAB * lanes } else { FIRST_SLAB };
         let aim = aim.max(self.background.least_stretch());
-        let most = self.room().min(LARGEST_SLAB) / lanes;
+        let most = self.room().min(MOST_EVENTS as f64) / lanes;
         let aim = aim
             .min(goal.wanted.map_or(aim, |wanted| wanted as f64 + 16.0))
             .min((most / 2.0).max(1024.0));
         let end = (self.now + self.length).min(self.background.time_after(self.now, aim));
         let until = self.heirs.reach(self.now)?.min(goal.until);
-        let span = self.now..end.max(self.now.next_up()).min(until);
-        let length = span.end - span.start;
+        let end = end.max(self.now.next_up()).min(until);
+        let length = end - self.now;
+        let is_rounded = end < until && self.lanes.iter().any(|lane| lane.wheel.is_busy());
+        let span = self.now..if is_rounded { whole_slots(self.now, end).min(until) } else { end };
 
-        let capacity = (4.0 * (aim + self.setup.model.unmarked_offspring_bound()))
-            .max(self.stretch)
-            .min(most)
-            .max(0.0);
+        let capacity = (4.0 * (aim + self.fertility)).max(self.stretch).min(most).max(0.0);
         if self.grow(&span, goal.end, capacity)? {
-            let drawn: usize =
-                self.lanes.iter().map(|lane| lane.events.len() + lane.later.len() / 4).sum();
-            self.commit(&span, if goal.wanted.is_some() { span.end } else { until }, events)?;
+            let count: usize = self.shares.iter().map(|share| share.crop.events.len()).sum();
+            let later: usize = self.lanes.iter().map(|lane| lane.later.len()).sum();
+            let covered = span.end - span.start;
+            let to_come = count as f64 * ((until - span.end) / covered).min(f64::MAX);
+            self.make_room(count, if goal.wanted.is_some() { 0.0 } else { to_come }, events)?;
+            self.commit(count, span.end, events);
             if span.end < until {
-                self.length = length * (aim / drawn as f64).min(4.0);
+                self.length = (covered * (aim / (count + later / 4) as f64)).min(4.0 * length);
             }
             self.stretch /= 2.0;
         } else if span.end > self.now.next_up() && most > aim {
@@ -193,12 +221,11 @@ impl Engine for Linear {
 
     fn rest(&mut self) {
         self.lanes.iter_mut().for_each(Lane::rest);
-        self.order = Order::default();
+        (self.shares, self.parts) = Default::default();
     }
 
     fn bytes(&self) -> usize {
-        self.lanes.iter().map(Lane::waiting).sum::<usize>() * size_of::<Unborn>()
-            + self.heirs.bytes()
+        self.waiting() * size_of::<Unborn>() + self.heirs.bytes()
     }
 
     fn work(&self) -> Work {
@@ -214,10 +241,7 @@ impl Engine for Linear {
     }
 
     fn save(&self, writer: &mut Writer) {
-        let waiting = self
-            .lanes
-            .iter()
-            .flat_map(|lane| lane.fresh.iter().chain(lane.wheel.due(f64::INFINITY)));
+        let waiting = self.lanes.iter().flat_map(|lane| lane.wheel.iter());
         self.heirs.save(writer, self.now);
         writer.put(&OFFSPRING, waiting.map(Unborn::row));
     }
@@ -226,7 +250,7 @@ impl Engine for Linear {
         (self.now, self.next_id) = (now, next_id);
         self.lanes.iter_mut().for_each(|lane| lane.wheel.discard_through(now));
         for (row, lane) in reader.rows(&OFFSPRING)?.zip((0..self.lanes.len()).cycle()) {
-            self.lanes[lane].wheel.insert(Unborn::from_row(row, now, self.setup.model.n_nodes)?);
+            self.lanes[lane].wheel.insert(&[Unborn::from_row(row, now, self.setup.model.n_nodes)?]);
         }
         self.heirs.load(reader)
     }

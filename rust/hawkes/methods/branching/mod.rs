@@ -7,6 +7,7 @@
 mod family;
 mod lane;
 mod linear;
+mod litter;
 mod order;
 mod thinned;
 mod wheel;

@@ -1,189 +1,171 @@
 //! Sorting a slab: from the events of all lanes to one list in time order.
 //!
-//! Times are close to uniform within a slab, so a counting sort leaves little to do. The slab is
-//! cut into as many parts as there are lanes, and the parts are sorted side by side.
+//! The slab is cut into as many parts as there are lanes, which are sorted side by side. Events
+//! stay where they are, and a radix sort moves a ticket of one word for each.
 
 use std::cmp::Ordering;
 use std::hint::select_unpredictable;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::lane::Lane;
-use crate::support::events::Events;
-use crate::support::threads::{self, for_each};
+use super::lane::Crop;
+use crate::support::events::Room;
+use crate::support::memory::prefetch;
 
-/// An event on its way to the output.
+/// From the high bits down: how far into its part an event falls, its lane, and its index there.
 #[derive(Clone, Copy, Default)]
-struct Row {
-    time: f64,
-    node: u64,
-    /// An id or, if the slot is marked [`INSIDE`], the slot of the parent.
-    parent: i64,
-    /// Its index among the events of all lanes.
-    slot: u32,
-    /// How far into its part it falls, in units of 2^-32.
-    position: u32,
+struct Ticket(u64);
+
+const INDEX_BITS: u32 = 30;
+const LANE_BITS: u32 = 12;
+const POSITION_BITS: u32 = u64::BITS - LANE_BITS - INDEX_BITS;
+
+pub(super) const MOST_LANES: usize = 1 << LANE_BITS;
+pub(super) const MOST_EVENTS: usize = 1 << INDEX_BITS;
+
+impl Ticket {
+    #[inline]
+    fn lane(self) -> usize {
+        (self.0 >> INDEX_BITS) as usize % MOST_LANES
+    }
+
+    #[inline]
+    fn index(self) -> usize {
+        self.0 as usize % MOST_EVENTS
+    }
 }
 
-const INSIDE: u32 = 1 << 31;
-
-/// A bucket with more events than this is not left to insertion sort.
-const CROWDED: u32 = 24;
-
-/// One stretch of the slab, in time order.
+/// Like all that one thread changes often, it has cache lines to itself.
 #[derive(Default)]
-struct Part {
-    rows: Vec<Row>,
-    ends: Vec<u32>,
-}
+#[repr(align(128))]
+struct Pile(Vec<Ticket>);
 
-/// The order of the last slab, and the space to work it out in.
+/// A lane's events, with what sorting them needs and gives.
 #[derive(Default)]
-pub(super) struct Order {
-    /// The first slot of each lane.
-    offsets: Vec<usize>,
-    /// The rows of each lane, by part.
-    piles: Vec<Vec<Vec<Row>>>,
-    parts: Vec<Part>,
-    /// The place in time order of the event in each slot.
+#[repr(align(128))]
+pub(super) struct Share {
+    pub crop: Crop,
+    /// Their tickets, by part.
+    piles: Vec<Pile>,
+    /// The place of each in the slab's time order.
     ranks: Vec<AtomicU32>,
 }
 
-impl Order {
-    /// Sorts the events that `lanes` have grown in `span`.
-    pub fn sort(&mut self, lanes: &[Lane], span: &Range<f64>) {
-        let Self { offsets, piles, parts, ranks } = self;
-        offsets.clear();
-        let total = lanes.iter().fold(0, |offset, lane| {
-            offsets.push(offset);
-            offset + lane.events.len()
-        });
-        ranks.resize_with(total.max(ranks.len()), AtomicU32::default);
-        piles.resize(lanes.len(), vec![Vec::new(); lanes.len()]);
-        parts.resize_with(lanes.len(), Part::default);
-        for_each(piles.iter_mut().zip(lanes).zip(&*offsets), |((piles, lane), &offset)| {
-            deal(lane, offset, span, piles);
-        });
-
-        // Keys break ties, so the order does not depend on which lane drew an event.
-        let key = |row: &Row| {
-            let slot = (row.slot & !INSIDE) as usize;
-            let lane = offsets.partition_point(|&offset| offset <= slot) - 1;
-            lanes[lane].events[slot - offsets[lane]].key
-        };
-        let compare =
-            |a: &Row, b: &Row| a.time.total_cmp(&b.time).then_with(|| key(a).cmp(&key(b)));
-        for_each(parts.iter_mut().enumerate(), |(number, part)| {
-            part.sort(piles.iter().map(|piles| &*piles[number]), compare);
-            let before: usize = piles.iter().flat_map(|piles| &piles[..number]).map(Vec::len).sum();
-            let ranks = &ranks[..];
-            for (rank, row) in (before as u32..).zip(&part.rows) {
-                ranks[(row.slot & !INSIDE) as usize].store(rank, Relaxed);
-            }
-        });
+impl Share {
+    /// Deals the events of `lane` out among the `parts` of `span`.
+    pub fn deal(&mut self, lane: usize, parts: usize, span: &Range<f64>) {
+        let (events, start) = (&self.crop.events[..], span.start);
+        self.ranks.resize_with(events.len().max(self.ranks.len()), AtomicU32::default);
+        self.piles.resize_with(parts, Pile::default);
+        self.piles.iter_mut().for_each(|pile| pile.0.clear());
+        let last = ((parts as u64) << POSITION_BITS) - 1;
+        let scale = (last as f64 / (span.end - start)).min(f64::MAX);
+        let piles = &mut self.piles[..];
+        for (place, event) in ((lane as u64) << INDEX_BITS..).zip(events) {
+            // Adding 2^52 leaves the nearest integer in the low bits, with no checks to pay for.
+            let position = ((event.time - start) * scale + 1.0 / f64::EPSILON).to_bits();
+            let part = (position >> POSITION_BITS) as usize % MOST_LANES;
+            piles[part].0.push(Ticket(position << (u64::BITS - POSITION_BITS) | place));
+        }
     }
 
-    /// The place in time order of each event of `lane`, by its index there.
-    pub fn ranks(&self, lane: usize) -> impl Fn(usize) -> i64 {
-        let ranks = &self.ranks[self.offsets[lane]..];
-        move |index| ranks[index].load(Relaxed).into()
-    }
-
-    /// Appends the slab to `events`, with ids from `first` on.
-    pub fn write(&self, first: i64, ancestry: bool, events: &mut Events) {
-        let ranks = &self.ranks[..];
-        let parent_of = move |row: &Row| {
-            let inside = row.slot & INSIDE != 0;
-            let rank = ranks[select_unpredictable(inside, row.parent as usize, 0)].load(Relaxed);
-            select_unpredictable(inside, first + i64::from(rank), row.parent)
-        };
-        // Threads take whole columns where they can, so that they do not fault the same page in.
-        let (Events { id, time, node, parent, .. }, split) = (events, self.parts.len() > 2);
-        let parts = || self.parts.iter().map(|part| &*part.rows);
-        let times_and_nodes = || {
-            for rows in parts() {
-                threads::extend(time, rows, split, |row| row.time);
-                threads::extend(node, rows, split, |row| row.node as i64);
-            }
-        };
-        let ids_and_parents = || {
-            id.extend(first..first + parts().map(<[Row]>::len).sum::<usize>() as i64);
-            parts()
-                .filter(|_| ancestry)
-                .for_each(|rows| threads::extend(parent, rows, split, parent_of));
-        };
-        threads::join(self.parts.len() > 1, times_and_nodes, ids_and_parents);
+    /// The place in time order of the event at `index`, once all parts are sorted.
+    #[inline]
+    pub fn rank(&self, index: usize) -> i64 {
+        self.ranks[index].load(Relaxed).into()
     }
 }
 
-/// Shares the events of `lane` out among the piles of the parts that they fall in.
-fn deal(lane: &Lane, offset: usize, span: &Range<f64>, piles: &mut [Vec<Row>]) {
-    piles.iter_mut().for_each(Vec::clear);
-    let (start, parts) = (span.start, piles.len() as u64);
-    let scale = (f64::from(u32::MAX - 1) / (span.end - start)).min(f64::MAX);
-    let (roots, others) = lane.events.split_at(lane.roots);
-    for (events, first, shift) in
-        [(roots, offset as u32, 0), (others, (offset + roots.len()) as u32 | INSIDE, offset as i64)]
-    {
-        for (slot, event) in (first..).zip(events) {
-            // Adding 2^52 leaves the nearest integer in the low bits, with no checks to pay for.
-            let position = ((event.time - start) * scale + 1.0 / f64::EPSILON).to_bits() as u32;
-            let position = u64::from(position) * parts;
-            let (time, node, parent) = (event.time, event.node, event.parent + shift);
-            piles[(position >> 32) as usize].push(Row {
-                time,
-                node,
-                parent,
-                slot,
-                position: position as u32,
-            });
-        }
-    }
+/// One stretch of the slab.
+#[derive(Default)]
+#[repr(align(128))]
+pub(super) struct Part {
+    /// The number of events in earlier parts.
+    before: usize,
+    /// In time order.
+    tickets: Vec<Ticket>,
+    half_sorted: Vec<Ticket>,
+    counts: Vec<u32>,
 }
 
 impl Part {
-    fn sort<'a>(
-        &mut self,
-        piles: impl Iterator<Item = &'a [Row]> + Clone,
-        compare: impl Fn(&Row, &Row) -> Ordering,
-    ) {
-        let count: usize = piles.clone().map(<[Row]>::len).sum();
-        let buckets = 2 * count;
-        let bucket = |row: &Row| ((u64::from(row.position) * buckets as u64) >> 32) as usize;
-        self.ends.clear();
-        self.ends.resize(buckets, 0);
-        self.rows.resize(count, Row::default());
-        let (rows, ends) = (&mut self.rows[..], &mut self.ends[..]);
+    pub fn len(&self) -> usize {
+        self.tickets.len()
+    }
 
-        let mut crowded = false;
+    /// Sorts the events that were dealt to part `number`, and gives them their ranks.
+    pub fn sort(&mut self, number: usize, shares: &[Share]) {
+        // The events of other cores arrive faster in order now than at random while writing.
+        for (_, share) in shares.iter().enumerate().filter(|(lane, _)| *lane != number) {
+            share.piles[number].0.iter().for_each(|t| prefetch(&share.crop.events[t.index()]));
+        }
+        let shift = self.sort_by_position(shares.iter().map(|share| &*share.piles[number].0));
+        let tickets = &mut self.tickets[..];
+        let mut next = 1;
+        let is_tie = |pair: &[Ticket]| (pair[0].0 ^ pair[1].0) >> shift == 0;
+        while let Some(gap) = tickets.get(next - 1..).and_then(|t| t.windows(2).position(is_tie)) {
+            let rest = &mut tickets[next - 1 + gap..];
+            let tied = 1 + rest.windows(2).take_while(|pair| is_tie(pair)).count();
+            rest[..tied].sort_unstable_by(|&a, &b| compare(shares, a, b));
+            next += gap + tied;
+        }
+        self.before = shares.iter().flat_map(|s| &s.piles[..number]).map(|pile| pile.0.len()).sum();
+        for (rank, ticket) in (self.before as u32..).zip(&*tickets) {
+            shares[ticket.lane()].ranks[ticket.index()].store(rank, Relaxed);
+        }
+    }
+
+    /// Sorts by two digits, long enough to leave few ties. Returns the number of bits below them.
+    fn sort_by_position<'a>(&mut self, piles: impl Iterator<Item = &'a [Ticket]> + Clone) -> u32 {
+        let count: usize = piles.clone().map(<[Ticket]>::len).sum();
+        let digit = (count.max(1).ilog2() / 2 + 4).min(POSITION_BITS / 2);
+        let (shift, values) = (u64::BITS - 2 * digit, 1 << digit);
+        let low = |ticket: Ticket| (ticket.0 >> shift) as usize & (values - 1);
+        let high = |ticket: Ticket| (ticket.0 >> (shift + digit)) as usize;
+        self.counts.clear();
+        self.counts.resize(2 * values, 0);
+        self.half_sorted.resize(count, Ticket::default());
+        self.tickets.resize(count, Ticket::default());
+        let (lows, highs) = self.counts.split_at_mut(values);
         for pile in piles.clone() {
-            for row in pile {
-                ends[bucket(row)] += 1;
-                crowded |= ends[bucket(row)] > CROWDED;
+            for &ticket in pile {
+                lows[low(ticket)] += 1;
+                highs[high(ticket)] += 1;
             }
         }
-        ends.iter_mut().fold(0, |total, end| total + std::mem::replace(end, total));
-        for pile in piles {
-            for row in pile {
-                let end = &mut ends[bucket(row)];
-                rows[*end as usize] = *row;
-                *end += 1;
-            }
+        for counts in [&mut *lows, &mut *highs] {
+            counts.iter_mut().fold(0, |total, count| total + std::mem::replace(count, total));
         }
-        if crowded {
-            return rows
-                .chunk_by_mut(|a, b| bucket(a) == bucket(b))
-                .for_each(|rows| rows.sort_unstable_by(&compare));
-        }
-        for next in 1..rows.len() {
-            let mut index = next;
-            while index > 0
-                && rows[index - 1].time >= rows[index].time
-                && compare(&rows[index - 1], &rows[index]).is_gt()
-            {
-                rows.swap(index - 1, index);
-                index -= 1;
-            }
-        }
+        piles.for_each(|pile| scatter(pile, low, lows, &mut self.half_sorted));
+        scatter(&self.half_sorted, high, highs, &mut self.tickets);
+        shift
+    }
+
+    /// Writes its events, if the first of the slab has the id `first`.
+    pub fn write(&self, shares: &[Share], first: i64, ancestry: bool, room: Room) {
+        room.fill(first + self.before as i64, ancestry, &self.tickets, |ticket| {
+            let share = &shares[ticket.lane()];
+            let event = &share.crop.events[ticket.index()];
+            let is_inside = ticket.index() >= share.crop.roots;
+            let rank = share.rank(select_unpredictable(is_inside, event.parent as usize, 0));
+            let parent = select_unpredictable(is_inside, first + rank, event.parent);
+            (event.time, event.node as i64, parent)
+        });
+    }
+}
+
+/// Keys break ties, so the order does not depend on which lane drew an event.
+fn compare(shares: &[Share], a: Ticket, b: Ticket) -> Ordering {
+    let [a, b] = [a, b].map(|ticket| &shares[ticket.lane()].crop.events[ticket.index()]);
+    a.time.total_cmp(&b.time).then(a.key.cmp(&b.key))
+}
+
+/// Moves each ticket to the next place of its digit.
+#[inline]
+fn scatter(from: &[Ticket], digit: impl Fn(Ticket) -> usize, next: &mut [u32], to: &mut [Ticket]) {
+    for &ticket in from {
+        let place = &mut next[digit(ticket)];
+        to[*place as usize] = ticket;
+        *place += 1;
     }
 }

@@ -2,23 +2,51 @@
 //!
 //! Positive floats sort like their bits. An event waits at the level of the highest digit in which
 //! its bits differ from those of the present, so filing it is O(1) on any time scale, and it moves
-//! down at most once per level.
+//! down at most once per level. It stops at the level whose slots are shorter than a step.
+
+use std::mem::{replace, take};
 
 use crate::hawkes::methods::unborn::Unborn;
 
 const DIGIT: u32 = 6;
 const SLOTS: usize = 1 << DIGIT;
+const LEVELS: usize = u64::BITS.div_ceil(DIGIT) as usize;
 
-/// A slot keeps its events in chunks, so that emptying a huge one frees memory as it goes.
-type Slot = Vec<Vec<Unborn>>;
-const CHUNK: usize = 1024;
+/// Slots hold their events in chunks of this many, which pass from one slot to another.
+const CHUNK: usize = 256;
+
+#[derive(Clone, Default)]
+struct Slot {
+    open: Vec<Unborn>,
+    full: Vec<Vec<Unborn>>,
+}
 
 #[derive(Default)]
 pub(super) struct Wheel {
+    /// The bits of the present, and by how much they grew in the last step.
     now: u64,
+    step: u64,
+    /// Up to a chunk of events are not worth filing. A run may have a million wheels with so few.
+    loose: Vec<Unborn>,
     /// A level gets its slots when it is first used.
-    levels: [Vec<Slot>; u64::BITS.div_ceil(DIGIT) as usize],
+    levels: [Vec<Slot>; LEVELS],
+    spare: Vec<Vec<Unborn>>,
     len: usize,
+}
+
+/// The level of the highest digit of `bits`.
+#[inline]
+fn level_of(bits: u64) -> u32 {
+    (bits | 1).ilog2() / DIGIT
+}
+
+/// A time near `end`, and after `start`, at which a step has no slot to split.
+pub(super) fn whole_slots(start: f64, end: f64) -> f64 {
+    let (start, end) = (start.to_bits(), end.min(f64::MAX).to_bits());
+    let slot = 1u64 << (level_of(end - start) * DIGIT);
+    let last_of_level = start | (slot.saturating_mul(SLOTS as u64) - 1);
+    let end = (end + slot / 2).min(last_of_level.saturating_add(1)) & !(slot - 1);
+    f64::from_bits(end.min(f64::MAX.to_bits()))
 }
 
 impl Wheel {
@@ -26,57 +54,114 @@ impl Wheel {
         self.len
     }
 
-    /// `event` must be later than the last time given to [`Self::discard_through`].
-    #[inline]
-    pub fn insert(&mut self, event: Unborn) {
-        let bits = event.time.to_bits();
-        let level = ((bits ^ self.now) | 1).ilog2() / DIGIT;
-        let slots = &mut self.levels[level as usize];
-        if slots.is_empty() {
-            slots.resize(SLOTS, Vec::new());
-        }
-        let slot = &mut slots[(bits >> (level * DIGIT)) as usize % SLOTS];
-        match slot.last_mut() {
-            Some(chunk) if chunk.len() < CHUNK => chunk.push(event),
-            full => {
-                let mut chunk = Vec::with_capacity(if full.is_some() { CHUNK } else { 4 });
-                chunk.push(event);
-                slot.push(chunk);
-            }
-        }
-        self.len += 1;
+    /// Whether events are in slots, so that steps should cover [`whole_slots`].
+    pub fn is_busy(&self) -> bool {
+        self.len > CHUNK
     }
 
-    /// How many of the slots of `level` can hold an event at or before `time`.
-    fn reached(&self, level: usize, time: f64) -> usize {
+    /// The `events` must be later than the last time given to [`Self::discard_through`].
+    pub fn insert(&mut self, events: &[Unborn]) {
+        self.len += events.len();
+        if self.is_busy() { self.file(events) } else { self.loose.extend_from_slice(events) }
+    }
+
+    fn file(&mut self, events: &[Unborn]) {
+        let Self { now, step, ref mut levels, ref mut spare, .. } = *self;
+        for event in events {
+            // Like a step, a slot holds its end and not its start.
+            let bits = event.time.to_bits() - 1;
+            let level = level_of((bits ^ now) | step);
+            let slots = &mut levels[level as usize];
+            if slots.is_empty() {
+                slots.resize(SLOTS, Slot::default());
+            }
+            let slot = &mut slots[(bits >> (level * DIGIT)) as usize % SLOTS];
+            if slot.open.len() == slot.open.capacity() {
+                slot.renew(spare);
+            }
+            slot.open.push(*event);
+        }
+    }
+
+    /// The slot of `level` that holds the float after `time`, which may lie beyond the last.
+    fn slot_after(&self, level: usize, time: f64) -> (usize, bool) {
         let shift = level as u32 * DIGIT;
         let first = (self.now >> shift) & !(SLOTS as u64 - 1);
-        ((time.to_bits() >> shift) - first + 1).min(self.levels[level].len() as u64) as usize
+        let is_split = time.to_bits().trailing_zeros() < shift;
+        (((time.to_bits() >> shift) - first).min(SLOTS as u64) as usize, is_split)
     }
 
-    /// The events at or before `time`, in no order.
-    pub fn due(&self, time: f64) -> impl Iterator<Item = &Unborn> {
-        let slots = (0..self.levels.len())
-            .flat_map(move |level| &self.levels[level][..self.reached(level, time)]);
-        slots.flatten().flatten().filter(move |event| event.time <= time)
+    /// Lists that hold all events at or before `time`, each with whether it may hold later ones.
+    pub fn reached(&self, time: f64) -> impl Iterator<Item = (&[Unborn], bool)> {
+        let filed = self.levels.iter().enumerate().flat_map(move |(level, slots)| {
+            let (next, is_split) = self.slot_after(level, time);
+            let slots = slots.iter().take(next + usize::from(is_split)).enumerate();
+            slots.flat_map(move |(index, slot)| {
+                slot.full.iter().chain([&slot.open]).map(move |chunk| (&chunk[..], index == next))
+            })
+        });
+        filed.chain([(&self.loose[..], true)]).filter(|(events, _)| !events.is_empty())
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Unborn> {
+        self.reached(f64::INFINITY).flat_map(|(events, _)| events)
     }
 
     /// Drops the events at or before `time`, which becomes the present.
     pub fn discard_through(&mut self, time: f64) {
-        let reached: [_; 11] = std::array::from_fn(|level| self.reached(level, time));
+        let reached: [_; LEVELS] = std::array::from_fn(|level| self.slot_after(level, time));
+        self.len -= self.loose.extract_if(.., |event| event.time <= time).count();
+        // A step that `whole_slots` has cut short must not send events further down.
+        self.step = (time.to_bits() - self.now).max(self.step / 2);
+        self.step = if self.now == 0 { 0 } else { self.step };
         self.now = time.to_bits();
-        // Events only move down, to levels that have been cleared already.
-        for (level, reached) in reached.into_iter().enumerate() {
-            for slot in 0..reached {
-                for chunk in std::mem::take(&mut self.levels[level][slot]) {
-                    self.len -= chunk.len();
-                    chunk
-                        .into_iter()
-                        .filter(|event| event.time > time)
-                        .for_each(|event| self.insert(event));
+        // Events that are filed again go to a level that has been cleared, or to its slot `next`.
+        for (level, (next, is_split)) in reached.into_iter().enumerate() {
+            let is_opened = is_split || level as u32 > level_of(self.step);
+            for index in 0..self.levels[level].len().min(next + usize::from(is_opened)) {
+                let Slot { open, full } = take(&mut self.levels[level][index]);
+                for mut chunk in full.into_iter().chain([open]) {
+                    if index < next {
+                        self.len -= chunk.len();
+                    } else {
+                        let before = chunk.len();
+                        if is_split {
+                            chunk.retain(|event| event.time > time);
+                        }
+                        self.len -= before - chunk.len();
+                        self.file(&chunk);
+                    }
+                    self.recycle(chunk);
                 }
             }
         }
+    }
+
+    fn recycle(&mut self, mut chunk: Vec<Unborn>) {
+        if chunk.capacity() == CHUNK && self.spare.len() < 4 * SLOTS + self.len / CHUNK {
+            chunk.clear();
+            self.spare.push(chunk);
+        }
+    }
+
+    /// Frees the memory that holds no event.
+    pub fn shrink(&mut self) {
+        if !self.is_busy() {
+            self.loose = self.iter().copied().collect();
+            self.levels = Default::default();
+        }
+        self.spare = Vec::new();
+        self.loose.shrink_to_fit();
+        self.levels.iter_mut().flatten().for_each(|slot| slot.open.shrink_to_fit());
+    }
+}
+
+impl Slot {
+    #[cold]
+    fn renew(&mut self, spare: &mut Vec<Vec<Unborn>>) {
+        let empty = spare.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK));
+        let last = replace(&mut self.open, empty);
+        if last.len() < CHUNK { self.open.extend(last) } else { self.full.push(last) }
     }
 }
 
@@ -90,25 +175,38 @@ mod tests {
         (-17.0..3.0).prop_map(|exponent| 10f64.powf(exponent))
     }
 
+    /// The delays of new events, the next step, whether it is rounded, and whether a rest follows.
+    fn rounds() -> impl Strategy<Value = (Vec<f64>, f64, bool, bool)> {
+        (prop::collection::vec(gaps(), 0..400), gaps(), any::<bool>(), any::<bool>())
+    }
+
     proptest! {
-        #![proptest_config(crate::support::random::seeded_cases(256))]
+        #![proptest_config(crate::support::random::seeded_cases(48))]
 
         #[test]
-        fn matches_a_list(rounds in prop::collection::vec((prop::collection::vec(gaps(), 0..30), gaps()), 0..30)) {
+        fn matches_a_list(rounds in prop::collection::vec(rounds(), 0..30)) {
             let (mut wheel, mut list, mut now) = (Wheel::default(), Vec::new(), 0f64);
-            for (delays, step) in rounds {
-                for delay in delays {
-                    let time = (now + delay).max(now.next_up());
-                    wheel.insert(Unborn { time, node: 0, parent: 0, key: 0 });
-                    list.push(time);
-                }
-                now += step;
+            for (delays, step, rounded, rests) in rounds {
+                let later = |delay: f64| (now + delay).max(now.next_up());
+                let end = if rounded { whole_slots(now, later(step)) } else { later(step) };
+                prop_assert!(end > now);
+                let times = Vec::from_iter(delays.into_iter().map(later).chain([end, end.next_up()]));
+                let event = |&time: &f64| Unborn { time, node: 0, parent: 0, key: 0 };
+                wheel.insert(&Vec::from_iter(times.iter().map(event)));
+                list.extend(times);
+                now = end;
                 list.sort_by(f64::total_cmp);
-                let mut due = Vec::from_iter(wheel.due(now).map(|event| event.time));
+                let mut due = Vec::new();
+                for (events, is_mixed) in wheel.reached(now) {
+                    due.extend(events.iter().map(|e| e.time).filter(|&t| !is_mixed || t <= now));
+                }
                 due.sort_by(f64::total_cmp);
                 prop_assert_eq!(due, Vec::from_iter(list.extract_if(.., |time| *time <= now)));
                 wheel.discard_through(now);
-                prop_assert_eq!(wheel.len(), list.len());
+                if rests {
+                    wheel.shrink();
+                }
+                prop_assert_eq!((wheel.len(), wheel.iter().count()), (list.len(), list.len()));
             }
         }
     }
