@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
+    "VECTOR_BITS",
     "VERSION",
     "Batch",
     "Circuit",
@@ -28,6 +29,7 @@ _Floats: TypeAlias = NDArray[np.float64]
 _Integers: TypeAlias = NDArray[np.int64]
 _Population: TypeAlias = tuple[int, tuple[int, int], tuple[int, int], bool]
 
+VECTOR_BITS: int
 VERSION: str
 
 def available_threads() -> int: ...

@@ -61,7 +61,9 @@ impl Slices {
             let owners = [&self.shares, &shares].map(|shares| owner(shares, number));
             if let Ok([from, to]) = self.lanes.get_disjoint_mut(owners) {
                 for list in self.setup.blocks[number].lists.clone() {
-                    from.inbox.drain(list, |_, arrivals| to.inbox.append(list, arrivals));
+                    from.inbox.drain(list, |_, arrivals| {
+                        to.inbox.append(list, arrivals.len(), |k| arrivals[k])
+                    });
                 }
             }
         }

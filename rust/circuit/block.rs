@@ -3,40 +3,78 @@
 //! A [`Sweep`] advances all its neurons as if none fired. The few that may have then take a
 //! [`Walk`] from their old state, and its results are written over those.
 
+use std::ops::Range;
+
 use super::Synapse;
+use super::effects::{Effects, RISE, STAMP};
 use super::grid::Slice;
 use super::inbox::{Arrival, CHUNK, Chunk, Inbox};
 use super::layout::{Column, DEVIATION, Layout};
 use super::membrane::{Membrane, deviation, gap};
 use super::model::Parts;
-use super::sums::{RISE, STAMP, Sums};
+use super::search::Search;
+use super::sums::Sums;
 use super::sweep::{Suspects, Sweep};
 use super::tile::{TILE, Tile};
+use super::volleys::Volleys;
 use super::walk::{Effect, HELD, Input, Report, Walk};
 use crate::support::random::{Stream, derive};
-use crate::support::vectors::with_widest_vectors;
 
 /// Numbers below this are set to 0 every so many slices, as arithmetic on subnormals is slow.
 const NEGLIGIBLE: f64 = 1e-100;
 const SLICES_PER_FLUSH: u64 = 256;
 
-/// Up to so many followed neurons, vectors pass over a chunk for each faster than one look-up does.
-const FEW: usize = 16;
-
 /// The scratch memory of one thread.
 #[derive(Debug, Default)]
 pub(super) struct Desk {
     sums: Sums,
-    /// The arrivals of the slice, and the channel of each chunk.
+    /// The arrivals of the slice, and which chunks each channel has.
     chunks: Vec<Chunk>,
-    channels: Vec<usize>,
+    channels: Vec<Range<usize>>,
     /// The neurons that may fire, and those that are only looked at.
     suspects: Suspects,
     probed: Suspects,
-    followed: Vec<bool>,
+    search: Search,
     inputs: Vec<Input>,
     membrane: Membrane,
     pub report: Report,
+}
+
+impl Desk {
+    /// Adds the arrivals at the followed neurons to the inputs, and sorts them by neuron and time.
+    fn gather_inputs(&mut self, layout: &Layout, inbox: &Inbox, volleys: &[Volleys]) {
+        let Self { sums, chunks, channels, suspects, probed, search, inputs, .. } = self;
+        let neurons = suspects.neurons.iter().chain(&probed.neurons).map(|each| each.0);
+        search.begin(layout.len(), neurons);
+        let mut currents = 0;
+        for ((channel, own), volleys) in layout.channels.iter().zip(&*channels).zip(volleys) {
+            let jumps = channel.synapse == Synapse::Jump;
+            let effect = if jumps { Effect::Jump } else { Effect::Current(currents) };
+            currents += u32::from(!jumps);
+            let (mut heads, mut head, mut end) = (volleys.heads.iter(), Arrival::default(), 0);
+            for &index in search.find(volleys.chunks()) {
+                while end <= index {
+                    head = heads.next().copied().expect("every target is in a volley");
+                    end += head.target();
+                }
+                let arrival = Arrival::new(
+                    head.time,
+                    head.weight,
+                    head.cause(),
+                    volleys.targets()[index].into(),
+                );
+                inputs.push(Input { arrival, effect });
+            }
+            let (chunks, targets) = (&chunks[own.clone()], &sums.targets[own.clone()]);
+            let targets =
+                targets.iter().zip(chunks).map(|(all, chunk)| (&all.0, chunk.count as usize));
+            inputs.extend(search.find(targets).iter().map(|&index| Input {
+                arrival: inbox.get(chunks[index / CHUNK]).get(index % CHUNK),
+                effect,
+            }));
+        }
+        inputs.sort_by_key(|input| (input.arrival.target(), input.arrival.time.to_bits()));
+    }
 }
 
 #[derive(Debug)]
@@ -44,7 +82,7 @@ pub(super) struct Block {
     /// The rows of the [`Layout`].
     pub state: Vec<Tile>,
     /// One more than the id of the spike that last excited each neuron, or 0.
-    pub causes: Vec<[u64; TILE]>,
+    pub causes: Vec<Tile<u64>>,
     pub free_at: Vec<f64>,
     /// The neurons that are held, with the ends of their refractory times.
     held: Vec<(f64, u16)>,
@@ -86,7 +124,7 @@ impl Block {
         }
         let mut block = Self {
             state,
-            causes: vec![[0; TILE]; layout.tiles],
+            causes: vec![Tile::default(); layout.tiles],
             free_at: vec![f64::NEG_INFINITY; layout.len()],
             held: Vec::new(),
             gaps: Column::new(1, true, |_| 0.0),
@@ -114,7 +152,14 @@ impl Block {
         self.held = (self.free_at.iter().copied().zip(0..)).filter(|held| held.0 >= now).collect();
     }
 
-    pub fn advance(&mut self, layout: &Layout, slice: &Slice, desk: &mut Desk, inbox: &mut Inbox) {
+    pub fn advance(
+        &mut self,
+        layout: &Layout,
+        slice: &Slice,
+        desk: &mut Desk,
+        (inbox, volleys): (&mut Inbox, &mut [Volleys]),
+        effects: &mut Effects,
+    ) {
         // Not at first, when a neuron that starts on a threshold at its level is a hair above 0.
         if (slice.number + 1).is_multiple_of(SLICES_PER_FLUSH) {
             for value in Tile::cells_mut(&mut self.state) {
@@ -123,18 +168,21 @@ impl Block {
         }
         let Desk { sums, chunks, channels, suspects, probed, .. } = desk;
         channels.clear();
-        for (channel, ring) in layout.lists.clone().step_by(slice.stride as usize).enumerate() {
+        for ring in layout.lists.clone().step_by(slice.stride as usize) {
+            let first = chunks.len();
             inbox.take(ring + slice.place, chunks);
-            channels.resize(chunks.len(), channel);
+            channels.push(first..chunks.len());
         }
         sums.prepare(layout, chunks.len());
-        let jumps =
-            channels.partition_point(|&channel| layout.channels[channel].synapse == Synapse::Jump);
-        for (index, &channel) in channels.iter().enumerate() {
-            sums.add(layout, &layout.channels[channel], inbox, (chunks, index), slice);
-            if index + 1 == jumps {
+        for ((channel, own), volleys) in layout.channels.iter().zip(&*channels).zip(&*volleys) {
+            sums.add_volleys((layout, channel), volleys, slice, effects);
+            for index in own.clone() {
+                sums.add((layout, channel), (inbox, chunks, index), slice, effects);
+            }
+            if channel.synapse == Synapse::Jump {
                 // A neuron that is held loses its jumps, so they are no cause.
-                self.held.iter().for_each(|held| sums.cells()[usize::from(held.1)][STAMP] = 0.0);
+                let cells = sums.cells();
+                self.held.iter().for_each(|held| cells[usize::from(held.1)][STAMP] = 0.0);
             }
         }
         self.disturb(layout, slice, sums, &mut desk.inputs);
@@ -145,14 +193,17 @@ impl Block {
         sweep.run(layout, &self.gaps, slice.oldest_cause);
 
         let arrivals = chunks.iter().map(|chunk| u64::from(chunk.count)).sum::<u64>();
+        let alike = volleys.iter().map(|each| each.targets().len() as u64).sum::<u64>();
         let followed = suspects.neurons.len() + probed.neurons.len();
-        desk.report.work.updates += arrivals;
-        self.cost += arrivals + ((layout.rows + 1) * layout.len() / 12 + 20 * followed) as u64;
+        desk.report.work.updates += arrivals + alike;
+        self.cost +=
+            arrivals + alike / 2 + ((layout.rows + 1) * layout.len() / 12 + 20 * followed) as u64;
         if followed > 0 {
-            gather_inputs(layout, inbox, desk);
+            desk.gather_inputs(layout, inbox, volleys);
             self.follow(layout, slice, desk);
         }
         inbox.recycle(&mut desk.chunks);
+        volleys.iter_mut().for_each(Volleys::clear);
     }
 
     /// Makes suspects of the neurons whose refractory time ends or whose drive changes, as a sweep
@@ -191,14 +242,14 @@ impl Block {
 
     /// Walks the suspects, and then the probed neurons that are not among them.
     fn follow(&mut self, layout: &Layout, slice: &Slice, desk: &mut Desk) {
-        let Desk { suspects, probed, followed, inputs, membrane, report, .. } = desk;
+        let Desk { suspects, probed, search, inputs, membrane, report, .. } = desk;
         for (group, may_fire) in [(suspects, true), (probed, false)] {
             let mut rest = &inputs[..];
             for (&(place, peak, cause), state) in
                 group.neurons.iter().zip(group.states.chunks(layout.rows))
             {
                 let neuron = usize::from(place);
-                if !std::mem::take(&mut followed[neuron]) || report.runaway.is_some() {
+                if !search.strike_off(neuron) || report.runaway.is_some() {
                     continue;
                 }
                 let mut take = |wanted: fn(usize, usize) -> bool| {
@@ -238,7 +289,7 @@ impl Block {
     fn adopt(&mut self, walk: &Walk) {
         let (neuron, free_at) = (walk.neuron, walk.membrane.free_at);
         walk.finish(Tile::cells_mut(&mut self.state));
-        self.causes.as_flattened_mut()[neuron] = walk.cause;
+        Tile::cells_mut(&mut self.causes)[neuron] = walk.cause;
         if free_at >= walk.membrane.now && free_at != self.free_at[neuron] {
             self.held.push((free_at, neuron as u16));
         }
@@ -247,42 +298,4 @@ impl Block {
             self.gaps.set(neuron, walk.membrane.gap());
         }
     }
-}
-
-/// Adds the arrivals at the followed neurons to the inputs, and sorts them by neuron and time.
-fn gather_inputs(layout: &Layout, inbox: &Inbox, desk: &mut Desk) {
-    let Desk { sums, chunks, channels, suspects, probed, followed, inputs, .. } = desk;
-    let neurons = || suspects.neurons.iter().chain(&probed.neurons).map(|each| each.0);
-    followed.resize(followed.len().max(layout.len()), false);
-    neurons().for_each(|neuron| followed[usize::from(neuron)] = true);
-    let few = suspects.neurons.len() + probed.neurons.len() <= FEW;
-    for ((&chunk, &channel), targets) in chunks.iter().zip(&*channels).zip(&sums.targets) {
-        let mut hit = !few;
-        with_widest_vectors(
-            #[inline(always)]
-            || {
-                for neuron in neurons().take_while(|_| few) {
-                    targets.iter().for_each(|&target| hit |= target == neuron);
-                }
-            },
-        );
-        if !hit {
-            continue;
-        }
-        let (arrivals, mut wanted, mut count) = (inbox.get(chunk), [0u8; CHUNK], 0);
-        for (index, &target) in targets[..arrivals.len()].iter().enumerate() {
-            wanted[count % CHUNK] = index as u8;
-            count += usize::from(followed[usize::from(target)]);
-        }
-        let currents =
-            layout.channels[..channel].iter().filter(|each| each.synapse != Synapse::Jump);
-        let effect = match layout.channels[channel].synapse {
-            Synapse::Jump => Effect::Jump,
-            _ => Effect::Current(currents.count() as u32),
-        };
-        inputs.extend(
-            wanted[..count].iter().map(|&k| Input { arrival: arrivals[usize::from(k)], effect }),
-        );
-    }
-    inputs.sort_by_key(|input| (input.arrival.target(), input.arrival.time.to_bits()));
 }

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use fearless_simd::prelude::*;
+
 use super::model::Parts;
-use super::{Cell, Distribution, Level};
-use crate::support::vectors::{nearest_beyond, nearest_whole};
+use super::{Cell, Distribution, Level, Synapse};
+use crate::support::vectors::{ROUNDER, nearest_whole};
 
 /// Slices are this much of the shortest delay at most, so that rounding cannot put an arrival in
 /// the slice of its spike until there have been [`MOST_SLICES`].
@@ -44,10 +46,14 @@ impl Grid {
         nearest_whole(if slices < 1e15 { slices } else { 1e15 })
     }
 
-    /// By how many slices `time` is after slice `now`: -1 if it is before, and `i32::MAX` at most.
+    /// By how many slices each time is after slice `now`: -1 if it is before, and `i32::MAX` at most.
     #[inline(always)]
-    pub fn slices_ahead(self, time: f64, now: u64) -> i32 {
-        nearest_beyond(time * self.per_unit - 0.5, now)
+    pub fn slices_ahead<S: Simd>(self, [first, second]: [S::f64s; 2], now: u64) -> S::i32s {
+        let zero = ROUNDER + now as f64;
+        let (least, most) = (zero - 1.0, zero + f64::from(i32::MAX));
+        let first = (first * self.per_unit - 0.5 + ROUNDER).max(least).min(most);
+        let second = (second * self.per_unit - 0.5 + ROUNDER).max(least).min(most);
+        (first.to_bits().narrow(second.to_bits()) - now as u32).cast_signed()
     }
 
     /// The first float of a slice.
@@ -96,7 +102,7 @@ impl Grid {
             let refractory = neuron.refractory.least();
             let interval = |drive: f64| refractory + tau * way / drive;
             length = length
-                .min((RISE * way / excitation[population]).max(tau / 256.0).min(tau / 4.0))
+                .min(excitation[population].time_for(RISE * way).max(tau / 256.0).min(tau / 4.0))
                 .min(interval(drive[population]).max(tau / 1000.0));
             // With hardly any leak, the time constant can be far longer than the run.
             let least = if refractory >= TOKEN { refractory } else { interval(steady[population]) };
@@ -154,11 +160,38 @@ fn peak(level: &Level) -> f64 {
     if highest > 0.0 { highest } else { 0.0 }
 }
 
-/// For each population, a guess at how fast excitation alone would raise V.
-fn excitation(parts: &Parts) -> Vec<f64> {
+/// A guess at how fast excitation alone would raise the V of a population.
+#[derive(Clone, Default)]
+struct Excitation {
+    /// In the long run, and through jumps alone.
+    slope: f64,
+    of_jumps: f64,
+    /// Currents take time to act, so at first they add half of this times the square of the time.
+    curvature: f64,
+    fastest_current: f64,
+}
+
+impl Excitation {
+    fn add(&mut self, slope: f64, synapse: Synapse) {
+        self.slope += slope;
+        self.of_jumps += if synapse == Synapse::Jump { slope } else { 0.0 };
+        self.curvature += slope * synapse.rate();
+        self.fastest_current = self.fastest_current.max(synapse.rate());
+    }
+
+    /// The time in which new inputs raise V by `rise`.
+    fn time_for(&self, rise: f64) -> f64 {
+        let root = (self.of_jumps.powi(2) + 2.0 * self.curvature * rise).sqrt();
+        let at_first = (2.0 * rise / (self.of_jumps + root)).min(1.0 / self.fastest_current);
+        (rise / self.slope).max(at_first)
+    }
+}
+
+/// That of each population.
+fn excitation(parts: &Parts) -> Vec<Excitation> {
     let description = &parts.description;
     let mean = |law: &Distribution| law.examples().iter().map(|w| w.max(0.0)).sum::<f64>() / 32.0;
-    let mut rises = vec![0.0; description.populations.len()];
+    let mut rises = vec![Excitation::default(); description.populations.len()];
     let mut rates = Vec::from_iter(description.populations.iter().map(|each| match &each.cell {
         Cell::Poisson(rate) => peak(rate),
         _ => 0.0,
@@ -167,7 +200,7 @@ fn excitation(parts: &Parts) -> Vec<f64> {
     parts.neurons().for_each(|(number, neuron)| rates[number] = 0.5 / neuron.tau.greatest());
     for (each, projection) in description.connections.iter().zip(&parts.projections) {
         let degree = projection.expected_edges() / description.populations[each.target].size as f64;
-        rises[each.target] += degree * mean(&each.weight) * rates[each.source];
+        rises[each.target].add(degree * mean(&each.weight) * rates[each.source], each.synapse);
     }
     for noise in &description.noises {
         let rise = peak(&noise.rate) * mean(&noise.weight);
@@ -175,7 +208,7 @@ fn excitation(parts: &Parts) -> Vec<f64> {
             let reached = noise.nodes.within(parts.nodes(number));
             let share =
                 (reached.end - reached.start) as f64 / description.populations[number].size as f64;
-            rises[number] += rise * share;
+            rises[number].add(rise * share, noise.synapse);
         }
     }
     rises
@@ -186,6 +219,11 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::support::vectors::vectorized;
+
+    fn ahead<S: Simd>(simd: S, grid: Grid, time: f64, now: u64) -> i32 {
+        grid.slices_ahead::<S>([S::f64s::splat(simd, time); 2], now)[0]
+    }
 
     proptest! {
         #![proptest_config(crate::support::random::seeded_cases(2000))]
@@ -196,8 +234,9 @@ mod tests {
             let span = grid.span(slice);
             prop_assert_eq!([span.start, span.end.next_down()].map(|time| grid.slice_of(time)), [slice; 2]);
             let times = [span.start, span.end.next_down(), span.end, 1e50];
-            prop_assert_eq!(times.map(|time| grid.slices_ahead(time, slice)), [0, 0, 1, i32::MAX]);
-            prop_assert_eq!(grid.slices_ahead(span.start, slice + 2), -1);
+            let ahead = |time, now| vectorized!(simd => ahead(simd, grid, time, now));
+            prop_assert_eq!(times.map(|time| ahead(time, slice)), [0, 0, 1, i32::MAX]);
+            prop_assert_eq!(ahead(span.start, slice + 2), -1);
             prop_assert!(span.start + delay >= span.end);
         }
     }

@@ -1,20 +1,24 @@
 //! Inputs on their way to neurons, filed by the slice in which they arrive.
 
+use fearless_simd::prelude::*;
+
 use super::account::Account;
+use super::tile::{TILE, Tile};
 use crate::support::error::{Error, Result};
 use crate::support::memory::{prefetch_beyond, reserve_afresh};
-use crate::support::vectors::mask;
 
 /// The arrivals that are stored together. Chunks are used again, so memory follows the
 /// inputs in transit and not the fullest that each slice has ever been.
-pub(super) const CHUNK: usize = 128;
+pub(super) const CHUNK: usize = 256;
+
+/// The low bits of a tag, which hold the target's place in its block. The cause is above them.
+pub(super) const TARGET_BITS: u32 = 16;
 
 /// An input to one neuron.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Arrival {
     pub time: f64,
     pub weight: f64,
-    /// The cause above the low 16 bits, which hold the target's place in its block.
     tag: u64,
 }
 
@@ -22,7 +26,7 @@ impl Arrival {
     /// `cause` is one more than the id of the spike, or 0 for noise.
     #[inline(always)]
     pub fn new(time: f64, weight: f64, cause: u64, target: usize) -> Self {
-        Self { time, weight, tag: cause << 16 | target as u64 }
+        Self { time, weight, tag: cause << TARGET_BITS | target as u64 }
     }
 
     #[inline(always)]
@@ -32,7 +36,13 @@ impl Arrival {
 
     #[inline(always)]
     pub fn cause(&self) -> u64 {
-        self.tag >> 16
+        self.tag >> TARGET_BITS
+    }
+
+    /// Its pair and its tag, as a chunk holds them.
+    #[inline(always)]
+    pub fn to_columns(self) -> ([f64; 2], u64) {
+        ([self.time, self.weight], self.tag)
     }
 
     pub fn to_words(self) -> [u64; 3] {
@@ -67,11 +77,15 @@ impl Window {
     }
 
     /// That of the slice so many `ahead` of the present one.
-    #[inline(always)]
     pub fn place(self, ahead: u32) -> u32 {
-        // A branch here would become a gather of one field or the other.
-        let open = mask(ahead < self.open) as u32;
-        self.first.wrapping_add(ahead) & (self.places - 1) & open | self.places & !open
+        if ahead < self.open { (self.first + ahead) & (self.places - 1) } else { self.places }
+    }
+
+    /// The same for each of a vector.
+    #[inline(always)]
+    pub fn each_place<S: Simd>(self, simd: S, ahead: S::u32s) -> S::u32s {
+        let later = S::u32s::splat(simd, self.places);
+        ahead.simd_lt(self.open).select((ahead + self.first) & (self.places - 1), later)
     }
 }
 
@@ -81,8 +95,9 @@ impl Window {
 /// A list keeps the order in which it was filled, so sums over it are repeatable.
 #[derive(Debug)]
 pub(super) struct Inbox {
-    /// Every chunk. As one array it can have huge pages.
-    arrivals: Vec<Arrival>,
+    /// The times and weights of every chunk, and its tags. As long arrays they can have huge pages.
+    pairs: Vec<Tile>,
+    tags: Vec<Tile<u64>>,
     /// For each list, the place after its last arrival, or 0.
     ends: Vec<u32>,
     /// For each chunk, the one before it in its list, or 0.
@@ -100,8 +115,15 @@ pub(super) const DISCARD: u32 = 0;
 
 impl Inbox {
     pub fn new(lists: usize, account: Account) -> Self {
-        let (arrivals, ends) = (vec![Arrival::default(); CHUNK], vec![0; lists]);
-        Self { arrivals, ends, links: vec![0], spare: Vec::new(), failure: None, account }
+        Self {
+            pairs: vec![Tile::ZERO; 2 * CHUNK / TILE],
+            tags: vec![Tile::default(); CHUNK / TILE],
+            ends: vec![0; lists],
+            links: vec![0],
+            spare: Vec::new(),
+            failure: None,
+            account,
+        }
     }
 
     /// Fails if memory has run out.
@@ -109,67 +131,69 @@ impl Inbox {
         self.failure.take().map_or(Ok(()), Err)
     }
 
-    /// Adds `arrival` of each index to the end of its own list.
-    #[inline(always)]
-    pub fn file(&mut self, lists: &[u32], arrival: impl Fn(usize) -> Arrival) {
-        let (mut places, mut ends) = (&mut self.arrivals[..], &mut self.ends[..]);
-        for (index, &list) in lists.iter().enumerate() {
-            let end = &mut ends[list as usize];
-            let place = *end as usize;
-            if place.is_multiple_of(CHUNK) {
-                self.file_in_new_chunk(list, arrival(index));
-                (places, ends) = (&mut self.arrivals[..], &mut self.ends[..]);
-                continue;
-            }
-            *end += 1;
-            // Hundreds of chunks fill side by side, more than the processor follows unaided.
-            prefetch_beyond(&places[place], 96);
-            places[place] = arrival(index);
+    /// Adds arrivals of one `cause`, each to the end of its own list. `pairs` has times and weights.
+    #[inline(never)]
+    pub fn file(&mut self, lists: &[u32], pairs: &[[f64; 2]], targets: &[u32], cause: u64) {
+        let (pairs, targets) = (&pairs[..lists.len()], &targets[..lists.len()]);
+        let (mut k, cause) = (0, cause << TARGET_BITS);
+        loop {
+            let (all_pairs, tags) = columns(&mut self.pairs, &mut self.tags);
+            let arrivals = (&lists[k..], &pairs[k..], &targets[k..]);
+            k += fill_chunks(arrivals, cause, &mut self.ends, all_pairs, tags);
+            let Some(&list) = lists.get(k) else { return };
+            self.start_chunk(list, pairs[k], cause | u64::from(targets[k]));
+            k += 1;
         }
     }
 
-    /// Adds them all to the end of one list.
-    pub fn append(&mut self, list: u32, mut arrivals: &[Arrival]) {
-        while let Some((&first, rest)) = arrivals.split_first() {
-            let place = self.ends[list as usize] as usize;
-            let count = arrivals.len().min(place.next_multiple_of(CHUNK) - place);
-            if count == 0 {
-                self.file_in_new_chunk(list, first);
-                arrivals = rest;
-            } else {
-                self.arrivals[place..place + count].copy_from_slice(&arrivals[..count]);
-                self.ends[list as usize] += count as u32;
-                arrivals = &arrivals[count..];
+    /// Adds `arrival` of each index below `count` to the end of one list.
+    #[inline(never)]
+    pub fn append(&mut self, list: u32, count: usize, arrival: impl Fn(usize) -> Arrival) {
+        let mut done = 0;
+        while done < count {
+            let (pairs, tags) = columns(&mut self.pairs, &mut self.tags);
+            let end = self.ends[list as usize] as usize;
+            let room = end..end.next_multiple_of(CHUNK).min(end + count - done);
+            let places = pairs[room.clone()].iter_mut().zip(&mut tags[room.clone()]);
+            for (k, (pair, tag)) in places.enumerate() {
+                (*pair, *tag) = arrival(done + k).to_columns();
+            }
+            (self.ends[list as usize], done) = (room.end as u32, done + room.len());
+            if done < count {
+                let (pair, tag) = arrival(done).to_columns();
+                self.start_chunk(list, pair, tag);
+                done += 1;
             }
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn file_in_new_chunk(&mut self, list: u32, arrival: Arrival) {
+    fn start_chunk(&mut self, list: u32, pair: [f64; 2], tag: u64) {
         if list == DISCARD {
             self.ends[list as usize] = 1;
         } else if let Some(chunk) = self.spare.pop().or_else(|| self.grow()) {
             let (end, place) = (&mut self.ends[list as usize], chunk as usize * CHUNK);
             self.links[chunk as usize] = end.saturating_sub(1) / CHUNK as u32;
-            (*end, self.arrivals[place]) = (place as u32 + 1, arrival);
-            prefetch_beyond(&self.arrivals[place], 64);
+            let (pairs, tags) = columns(&mut self.pairs, &mut self.tags);
+            (*end, pairs[place], tags[place]) = (place as u32 + 1, pair, tag);
+            prefetch_beyond(&pairs[place], 64);
         }
     }
 
     fn grow(&mut self) -> Option<u32> {
         const WHAT: &str = "the inputs in transit";
-        let (length, size) = (self.arrivals.len() + CHUNK, size_of::<Arrival>() as f64);
+        let (length, size) = ((self.links.len() + 1) * CHUNK, size_of::<Arrival>() as f64);
         let outcome = match u32::try_from(length) {
             _ if self.failure.is_some() => return None,
-            Ok(_) => self
-                .account
-                .charge(CHUNK as f64 * size, WHAT)
-                .and_then(|()| reserve_afresh(&mut self.arrivals, CHUNK, WHAT)),
+            Ok(_) => (self.account.charge(CHUNK as f64 * size, WHAT))
+                .and_then(|()| reserve_afresh(&mut self.pairs, 2 * CHUNK / TILE, WHAT))
+                .and_then(|()| reserve_afresh(&mut self.tags, CHUNK / TILE, WHAT)),
             Err(_) => Err(Error::TooLarge { what: WHAT.into(), bytes: length as f64 * size }),
         };
         outcome.map_err(|error| self.failure = Some(error)).ok()?;
-        self.arrivals.resize(length, Arrival::default());
+        self.pairs.resize(2 * length / TILE, Tile::ZERO);
+        self.tags.resize(length / TILE, Tile::default());
         self.links.push(0);
         Some(self.links.len() as u32 - 1)
     }
@@ -186,15 +210,13 @@ impl Inbox {
         chunks[first..].reverse();
     }
 
-    /// The whole of a chunk. What lies beyond its count is stale.
     #[inline(always)]
-    pub fn whole(&self, chunk: Chunk) -> &[Arrival; CHUNK] {
-        &self.arrivals.as_chunks().0[chunk.number as usize]
-    }
-
-    #[inline(always)]
-    pub fn get(&self, chunk: Chunk) -> &[Arrival] {
-        &self.whole(chunk)[..chunk.count as usize]
+    pub fn get(&self, Chunk { number, count }: Chunk) -> Contents<'_> {
+        Contents {
+            pairs: &Tile::cells(&self.pairs).as_chunks().0.as_chunks().0[number as usize],
+            tags: &Tile::cells(&self.tags).as_chunks().0[number as usize],
+            count: count as usize,
+        }
     }
 
     pub fn recycle(&mut self, chunks: &mut Vec<Chunk>) {
@@ -203,14 +225,50 @@ impl Inbox {
 
     /// Empties a list, a chunk at a time, into `keep`.
     pub fn drain(&mut self, list: u32, mut keep: impl FnMut(&mut Self, &[Arrival])) {
-        let mut chunks = Vec::new();
+        let (mut chunks, mut arrivals) = (Vec::new(), Vec::new());
         self.take(list, &mut chunks);
         for chunk in chunks {
-            let arrivals = *self.whole(chunk);
+            arrivals.clear();
+            arrivals.extend(self.get(chunk).iter());
             self.spare.push(chunk.number);
-            keep(self, &arrivals[..chunk.count as usize]);
+            keep(self, &arrivals);
         }
     }
+}
+
+/// Files arrivals up to the first whose list needs a new chunk, and returns their number.
+#[inline(never)]
+fn fill_chunks(
+    (lists, pairs, targets): (&[u32], &[[f64; 2]], &[u32]),
+    cause: u64,
+    ends: &mut [u32],
+    all_pairs: &mut [[f64; 2]],
+    tags: &mut [u64],
+) -> usize {
+    let tags = &mut tags[..all_pairs.len()];
+    for (k, ((&list, pair), &target)) in lists.iter().zip(pairs).zip(targets).enumerate() {
+        let end = &mut ends[list as usize];
+        let place = *end as usize;
+        if place.is_multiple_of(CHUNK) {
+            return k;
+        }
+        *end += 1;
+        // Hundreds of chunks fill side by side, more than the processor follows unaided.
+        prefetch_beyond(&all_pairs[place], 128);
+        prefetch_beyond(&tags[place], 64);
+        (all_pairs[place], tags[place]) = (*pair, cause | u64::from(target));
+    }
+    lists.len()
+}
+
+/// The pairs and the tags, by the place of an arrival.
+#[inline(always)]
+fn columns<'a>(
+    pairs: &'a mut [Tile],
+    tags: &'a mut [Tile<u64>],
+) -> (&'a mut [[f64; 2]], &'a mut [u64]) {
+    let tags = Tile::cells_mut(tags);
+    (&mut Tile::cells_mut(pairs).as_chunks_mut().0[..tags.len()], tags)
 }
 
 /// Some consecutive arrivals of a list.
@@ -218,4 +276,25 @@ impl Inbox {
 pub(super) struct Chunk {
     number: u32,
     pub count: u32,
+}
+
+/// What a chunk holds. What lies beyond its count is stale.
+#[derive(Clone, Copy)]
+pub(super) struct Contents<'a> {
+    /// Times and weights.
+    pub pairs: &'a [[f64; 2]; CHUNK],
+    pub tags: &'a [u64; CHUNK],
+    pub count: usize,
+}
+
+impl Contents<'_> {
+    #[inline(always)]
+    pub fn get(self, index: usize) -> Arrival {
+        let [time, weight] = self.pairs[index];
+        Arrival { time, weight, tag: self.tags[index] }
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Arrival> {
+        (0..self.count).map(move |index| self.get(index))
+    }
 }

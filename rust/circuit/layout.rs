@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::poisson::Emitter;
+use super::noise::LocalNoise;
 use super::response::{Polynomials, Propagator};
 use super::tile::{TILE, Tile};
-use super::{Distribution, Neuron, Synapse, Values};
+use super::{Neuron, Synapse, Values};
 use crate::rate::Timeline;
 
 /// The rows of a block's state: its deviations, and then its currents, adaptation and budget.
@@ -19,26 +19,39 @@ pub(super) struct Column(Vec<Tile>);
 
 impl Column {
     pub fn new(count: usize, same: bool, value: impl Fn(usize) -> f64) -> Self {
-        let tile = |tile: usize| Tile::new(|lane| value((tile * TILE + lane).min(count - 1)));
+        let tile = |tile: usize| {
+            Tile(std::array::from_fn(|lane| value((tile * TILE + lane).min(count - 1))))
+        };
         Self(if same {
-            vec![Tile::all(value(0))]
+            vec![Tile([value(0); TILE])]
         } else {
             (0..count.div_ceil(TILE)).map(tile).collect()
         })
     }
 
     #[inline(always)]
-    pub fn tile(&self, tile: usize) -> &Tile {
-        &self.0[tile.min(self.0.len() - 1)]
+    pub fn view(&self) -> View<'_> {
+        View(&self.0[..=self.0.len() - 1])
     }
 
     pub fn get(&self, neuron: usize) -> f64 {
-        self.tile(neuron / TILE)[neuron % TILE]
+        self.view().tile(neuron / TILE).0[neuron % TILE]
     }
 
     /// For a column that was not made as the same for all.
     pub fn set(&mut self, neuron: usize, value: f64) {
         Tile::cells_mut(&mut self.0)[neuron] = value;
+    }
+}
+
+/// A column as a loop can keep it in registers.
+#[derive(Clone, Copy)]
+pub(super) struct View<'a>(&'a [Tile]);
+
+impl<'a> View<'a> {
+    #[inline(always)]
+    pub fn tile(self, tile: usize) -> &'a Tile {
+        &self.0[tile.min(self.0.len() - 1)]
     }
 }
 
@@ -69,18 +82,6 @@ pub(super) struct Escape {
     /// `1 / softness` and `rate * length`, which are 0 for a neuron with a hard threshold.
     pub steepness: Column,
     pub hazard: Column,
-}
-
-/// The part of a noise that falls on a block.
-#[derive(Debug)]
-pub(super) struct Hiss {
-    pub emitter: Emitter,
-    pub weight: Distribution,
-    pub channel: usize,
-    /// The place in the block of each of the emitter's members.
-    pub neurons: Vec<u16>,
-    /// Tells its random numbers from those of any other.
-    pub number: u64,
 }
 
 /// The drives on a block that change with time.
@@ -115,7 +116,7 @@ pub(super) struct Layout {
     /// The rest plus the constant drives.
     pub base: Vec<f64>,
     pub steps: Steps,
-    pub noises: Vec<Hiss>,
+    pub noises: Vec<LocalNoise>,
     /// Each probed neuron, with its place among all the probes.
     pub probes: Vec<(u16, usize)>,
 }

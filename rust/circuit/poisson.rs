@@ -3,14 +3,15 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use fearless_simd::prelude::*;
 use rand_distr::{Distribution, Poisson};
 
-use super::wiring::{LANES, below, uniform, words};
+use super::wiring::{BATCH, WIDEST, Words};
 use super::{Level, Values};
 use crate::rate::Timeline;
 use crate::support::error::{Error, Result};
 use crate::support::random::Stream;
-use crate::support::vectors::{lanes, with_widest_vectors};
+use crate::support::vectors::{store, vectorized};
 
 /// The events of a slice depend on its key alone, so there is nothing to save.
 #[derive(Debug)]
@@ -78,20 +79,17 @@ impl Emitter {
         let law = Poisson::new(mean).map_err(|_| Error::invalid("rate", "lower", mean))?;
         let (total, latest) = (law.sample(&mut stream) as u64, span.end.next_down());
         let (time_key, member_key) = (stream.word(), stream.word());
-        for first in (0..total).step_by(LANES) {
-            let (mut times, mut members) = ([0.0; LANES], [0; LANES]);
-            let mut count = (total - first).min(LANES as u64) as usize;
-            with_widest_vectors(
-                #[inline(always)]
-                || {
-                    let drawn = words(time_key, first);
-                    let drawn: [f64; LANES] =
-                        lanes(|k| span.start + uniform(drawn[k]) * (span.end - span.start));
-                    times = lanes(|k| if drawn[k] < latest { drawn[k] } else { latest });
-                    let drawn = words(member_key, first);
-                    members = lanes(|k| below(drawn[k], self.members as u32));
-                },
-            );
+        if total == 0 {
+            return Ok(());
+        }
+        let (mut times, mut members) = ([0.0; BATCH], [0; BATCH + WIDEST]);
+        for first in (0..total).step_by(BATCH) {
+            let mut count = (total - first).min(BATCH as u64) as usize;
+            vectorized!(simd => {
+                draw_times(simd, Words::new(simd, time_key, first), span, count, &mut times);
+                let words = Words::new(simd, member_key, first);
+                words.fill_below(self.members as u32, (0, u32::MAX), count, &mut members);
+            });
             match &self.rate {
                 Course::Same(_) => {}
                 Course::Each(sums) => members[..count].iter_mut().for_each(|member| {
@@ -120,5 +118,20 @@ impl Emitter {
             emit(&times[..count], &members[..count]);
         }
         Ok(())
+    }
+}
+
+/// Makes the first `count` of `times` uniform within `span`.
+#[inline(always)]
+fn draw_times<S: Simd>(
+    simd: S,
+    mut words: Words<S>,
+    span: &Range<f64>,
+    count: usize,
+    times: &mut [f64; BATCH],
+) {
+    let latest = S::f64s::splat(simd, span.end.next_down());
+    for first in (0..count).step_by(S::f64s::LEN) {
+        store((words.uniform() * (span.end - span.start) + span.start).min(latest), times, first);
     }
 }

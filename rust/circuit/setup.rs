@@ -8,11 +8,12 @@ use super::account::Account;
 use super::blocking::{Extent, block_size, blocks, extents, synapses};
 use super::grid::Grid;
 use super::inbox::DISCARD;
-use super::layout::{Hiss, Layout};
+use super::layout::Layout;
 use super::membrane::FIRST_MOMENT;
 use super::model::Parts;
+use super::noise::LocalNoise;
 use super::poisson::Emitter;
-use super::{Cell, Circuit, Level, Rule, Synapse};
+use super::{Cell, Circuit, Connection, Level, Rule, Synapse, Values};
 use crate::engine::Options;
 use crate::rate::Timeline;
 use crate::support::clock::Clock;
@@ -20,6 +21,9 @@ use crate::support::error::{Error, Result};
 use crate::support::nodes::Nodes;
 
 const MOST_PLACES: u64 = 256;
+
+/// The mean number of inputs from a spike to a block at which a volley pays.
+const SMALLEST_VOLLEY: f64 = 16.0;
 
 /// Connections out of one population whose inputs are made at the same time after a spike.
 #[derive(Debug)]
@@ -38,6 +42,8 @@ pub(super) struct Route {
     pub nodes: Range<u64>,
     pub channel: usize,
     pub latency: f64,
+    /// The one weight of its edges, if its inputs go as [volleys](super::volleys).
+    pub volley_weight: Option<f64>,
 }
 
 /// A population that is not of neurons.
@@ -176,6 +182,12 @@ impl Setup {
         block.lists.start + channel as u32 * (self.places as u32 + 1)
     }
 
+    /// The numbers of the rings of a block, which has one for each channel.
+    pub fn rings(&self, block: &Layout) -> Range<usize> {
+        let first = (block.lists.start / (self.places as u32 + 1)) as usize;
+        first..first + block.channels.len()
+    }
+
     /// Which of its own blocks holds a node, and at which place.
     pub fn find(&self, node: u64) -> Option<(usize, usize)> {
         let block = self.own_blocks().partition_point(|block| block.nodes().end <= node);
@@ -244,7 +256,7 @@ fn add_noises(blocks: &mut [Layout], parts: &Parts, clock: Clock) {
     for (number, noise) in (0..).zip(&parts.description.noises) {
         let timeline = timeline(&noise.rate, clock);
         for_each_block(blocks, &noise.nodes, |block, members, neurons| {
-            block.noises.push(Hiss {
+            block.noises.push(LocalNoise {
                 emitter: Emitter::new(&noise.rate, timeline.as_ref(), members),
                 weight: noise.weight.clone(),
                 channel: channel(block.channels.iter().map(|each| each.synapse), noise.synapse),
@@ -261,12 +273,16 @@ fn waves(
     blocks: &[Layout],
     synapses: &[Vec<Synapse>],
 ) -> (Vec<Wave>, Vec<Range<usize>>) {
-    let mut by_population: Vec<BTreeMap<u64, Wave>> =
+    let mut by_population: Vec<BTreeMap<_, Wave>> =
         synapses.iter().map(|_| BTreeMap::new()).collect();
+    let size = block_size(parts);
     for (connection, each) in parts.description.connections.iter().enumerate() {
         let delay = parts.shortest[connection];
         if delay.is_finite() {
-            let wave = by_population[each.source].entry(grid.slice_of(delay));
+            // A volley must be made in the very slice in which it arrives.
+            let volley_weight = volley_weight(parts, connection, size);
+            let key = (grid.slice_of(delay), volley_weight.map(|_| delay.to_bits()));
+            let wave = by_population[each.source].entry(key);
             let wave = wave.or_insert(Wave { delay, routes: Vec::new() });
             wave.delay = wave.delay.min(delay);
             let nodes = parts.nodes(each.target);
@@ -277,6 +293,7 @@ fn waves(
                 nodes,
                 channel: channel(synapses[each.target].iter().copied(), each.synapse),
                 latency: each.latency,
+                volley_weight,
             });
         }
     }
@@ -286,6 +303,17 @@ fn waves(
         waves.extend(own.into_values());
     }
     (waves, waves_of)
+}
+
+/// The weight of a connection whose inputs all have one effect, and come many to a block of `size`.
+fn volley_weight(parts: &Parts, connection: usize, size: u64) -> Option<f64> {
+    let Connection { target, rule, weight, delay, .. } = &parts.description.connections[connection];
+    let population = &parts.description.populations[*target];
+    let blocks = population.size.div_ceil(size) as f64;
+    let suits = matches!(&population.cell, Cell::Neuron(neuron) if matches!(neuron.tau, Values::Same(_)))
+        && !matches!(rule, Rule::Graph(_))
+        && parts.projections[connection].expected_degree() >= SMALLEST_VOLLEY * blocks;
+    delay.fixed().and(weight.fixed()).filter(|_| suits)
 }
 
 /// About the longest time from the making of an input to its arrival.

@@ -7,16 +7,16 @@ use std::time::{Duration, Instant};
 
 use super::account::Account;
 use super::block::Block;
+use super::effects::CAUSE_BITS;
 use super::grid::{MOST_SLICES, OWN_SPIKES};
 use super::inbox::{Arrival, Window};
 use super::lane::{Lane, Round};
 use super::membrane::FIRST_MOMENT;
 use super::ranks::Lead;
 use super::setup::{Setup, Source};
-use super::sums::CAUSE_BITS;
 use super::transit::{Departure, Sent, Transit};
 use super::walk::Spike;
-use super::wiring::Projection;
+use super::wiring::{Batch, Projection};
 use crate::engine::{Engine, Goal, Work};
 use crate::support::clock::resolution;
 use crate::support::error::{Error, Result};
@@ -158,9 +158,7 @@ impl Slices {
         let tasks = self.lanes.iter_mut().zip(&self.shares).map(|(lane, share)| {
             (lane, rest.split_off_mut(..share.len()).unwrap_or_default(), share.start)
         });
-        threads::in_step(tasks, |(lane, blocks, first)| {
-            lane.outcome = lane.advance(&round, blocks, first)
-        });
+        threads::in_step(tasks, |(lane, blocks, first)| lane.advance(&round, blocks, first));
         self.next_probe += probe_times.len() as u64;
         Ok(probe_times)
     }
@@ -253,17 +251,21 @@ impl Slices {
 
     /// Likewise the noise whose rate is a function of the caller's.
     fn draw_called_noise(&mut self, slice: u64, end: f64) -> Result<()> {
-        let (setup, mut drawn) = (&*self.setup, Vec::new());
+        let (setup, mut drawn, mut batch) = (&*self.setup, Vec::new(), Batch::default());
         let (span, key) =
             (setup.grid.span(slice), derive(derive(self.key, Use::Noise as u64), slice));
         for layout in setup.own_blocks() {
             for noise in layout.noises.iter().filter(|noise| noise.emitter.calls_back()) {
                 let list =
                     setup.list(layout, noise.channel) + Window::new(setup.places, slice).place(0);
-                noise.draw(&span, end, key, |arrivals| drawn.push((list, arrivals.to_vec())))?;
+                noise.draw(&span, end, key, &mut batch, |inputs| {
+                    drawn.push((list, Vec::from_iter((0..inputs.len()).map(|k| inputs.get(k)))));
+                })?;
             }
         }
-        drawn.iter().for_each(|(list, arrivals)| self.lanes[0].inbox.append(*list, arrivals));
+        for (list, arrivals) in drawn {
+            self.lanes[0].inbox.append(list, arrivals.len(), |k| arrivals[k]);
+        }
         Ok(())
     }
 

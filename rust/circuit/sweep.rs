@@ -3,14 +3,17 @@
 //! Each input, and each current that a neuron starts the slice with, raises V by a positive or a
 //! negative amount throughout. The positive ones alone give the bound.
 
+use fearless_simd::prelude::*;
+
+use super::effects::{CAUSE_BITS, cells_to_rows};
 use super::layout::{Column, DEVIATION, Escape, FIRST_ROW, Layout};
-use super::sums::{CAUSE_BITS, Cell, FIRST_CURRENT, POTENTIAL, RISE, STAMP, Sums};
+use super::sums::Sums;
 use super::tile::{TILE, Tile};
 use crate::support::memory::prefetch_beyond;
-use crate::support::vectors::{exp, larger, mask, with_widest_vectors};
+use crate::support::vectors::{exp, four, larger, load, store, vectorized};
 
-/// The tiles that each step takes before the next step begins. The next ones are fetched meanwhile.
-const STRETCH: usize = 8;
+/// The tiles by which fetching the state runs ahead.
+const AHEAD: usize = 24;
 
 /// The neurons that must be followed singly, in order, as they were before the slice.
 #[derive(Debug, Default)]
@@ -28,18 +31,19 @@ impl Suspects {
             .extend((0..layout.rows).map(|row| Tile::cells(state)[layout.cell(row, neuron)]));
     }
 
-    /// Adds those of a tile whose excess is not negative.
+    /// Adds those of a vector, from neuron `first` on, whose bits are set in `which`.
+    #[cold]
     #[inline(never)]
     fn add_from(
         &mut self,
         layout: &Layout,
         state: &[Tile],
-        tile: usize,
-        [excess, peak]: [Tile; 2],
-        causes: &[u64; TILE],
+        (first, which): (usize, u64),
+        peaks: &[f64],
+        causes: &[u64],
     ) {
-        for k in (0..TILE).filter(|&k| excess[k] >= 0.0 || excess[k].is_nan()) {
-            self.add(layout, state, tile * TILE + k, peak[k], causes[k]);
+        for k in (0..peaks.len()).filter(|k| which >> k & 1 == 1) {
+            self.add(layout, state, first + k, peaks[k], causes[k]);
         }
     }
 
@@ -52,13 +56,10 @@ impl Suspects {
 /// What a sweep changes.
 pub(super) struct Sweep<'a> {
     pub state: &'a mut [Tile],
-    pub causes: &'a mut [[u64; TILE]],
+    pub causes: &'a mut [Tile<u64>],
     pub sums: &'a mut Sums,
     pub suspects: &'a mut Suspects,
 }
-
-/// The cells of a stretch, with a row for each of their numbers.
-type Rows = [[Tile; STRETCH]; 4];
 
 impl Sweep<'_> {
     /// Takes the state to the end of the slice, and clears the sums. `gaps` has the thresholds as
@@ -66,111 +67,107 @@ impl Sweep<'_> {
     pub fn run(self, layout: &Layout, gaps: &Column, oldest_cause: u64) {
         // With no adaptation or escape, a known number of rows lets the compiler drop every inner loop.
         match (layout.rows, layout.flows.len()) {
-            (1, 0) => self.run_with::<1>(layout, gaps, oldest_cause),
-            (2, 1) => self.run_with::<2>(layout, gaps, oldest_cause),
-            (3, 2) => self.run_with::<3>(layout, gaps, oldest_cause),
-            _ => self.run_with::<0>(layout, gaps, oldest_cause),
+            (1, 0) => vectorized!(simd => self.run_with::<_, 1>(simd, layout, gaps, oldest_cause)),
+            (2, 1) => vectorized!(simd => self.run_with::<_, 2>(simd, layout, gaps, oldest_cause)),
+            _ => vectorized!(simd => self.run_with::<_, 0>(simd, layout, gaps, oldest_cause)),
         }
     }
 
-    fn run_with<const ROWS: usize>(mut self, layout: &Layout, gaps: &Column, oldest_cause: u64) {
-        with_widest_vectors(
-            #[inline(always)]
-            move || {
-                let mut sums = [[Tile::ZERO; STRETCH]; 4];
-                for first in (0..layout.tiles).step_by(STRETCH) {
-                    let tiles = first..layout.tiles.min(first + STRETCH);
-                    take_cells(&mut self.sums.cells()[first * TILE..tiles.end * TILE], &mut sums);
-                    for tile in tiles.clone() {
-                        self.advance::<ROWS>(layout, gaps, tile, &sums);
-                    }
-                    note_causes(self.causes[tiles].as_flattened_mut(), &sums[STAMP], oldest_cause);
-                }
-            },
-        );
-    }
-
     #[inline(always)]
-    fn advance<const ROWS: usize>(
-        &mut self,
+    fn run_with<S: Simd, const ROWS: usize>(
+        self,
+        simd: S,
         layout: &Layout,
         gaps: &Column,
-        tile: usize,
-        sums: &Rows,
+        oldest_cause: u64,
     ) {
         let (rows, flows, adaptation, escape) = match ROWS {
             0 => (layout.rows, &layout.flows[..], &layout.adaptation[..], layout.escape.as_ref()),
             _ => (ROWS, &layout.flows[..ROWS - 1], &[][..], None),
         };
-        let (own, cause) = (&self.state[tile * rows..][..rows], &self.causes[tile]);
-        for half in 0..2 * rows {
-            prefetch_beyond(&own[0], (2 * STRETCH * rows + half) * size_of::<Tile>() / 2);
-        }
-        prefetch_beyond(&cause[0], STRETCH * size_of::<Tile>());
-        prefetch_beyond(&cause[TILE / 2], STRETCH * size_of::<Tile>());
-        let sum = |which: usize| sums[which][tile % STRETCH];
+        let Self { state, causes, sums: Sums { cells, rows: later_rows, .. }, suspects } = self;
+        let (decays, gaps, zero) = (layout.decay.view(), gaps.view(), S::f64s::splat(simd, 0.0));
+        let tiles = cells.as_chunks_mut::<4>().0.iter_mut().zip(causes);
+        for (tile, (cells, causes)) in tiles.enumerate() {
+            for row in 0..rows {
+                prefetch_beyond(&state[tile * rows], (AHEAD * rows + row) * size_of::<Tile>());
+            }
+            prefetch_beyond(causes, AHEAD * size_of::<Tile>());
+            let cells = Tile::cells_mut(cells);
+            for lane in (0..TILE).step_by(S::f64s::LEN) {
+                macro_rules! get {
+                    ($tile:expr) => {
+                        load::<S, S::f64s>(simd, &$tile.0, lane)
+                    };
+                }
+                let [potential, current, mut rise, stamp] =
+                    cells_to_rows::<S>(four!(k => load(simd, cells, 4 * lane + k * S::f64s::LEN)));
+                four!(k => store(zero, cells, 4 * lane + k * S::f64s::LEN));
 
-        let before = own[DEVIATION];
-        let (mut deviation, mut rise) = (before * *layout.decay.tile(tile), sum(RISE));
-        let mut peak = before.larger(deviation) - *gaps.tile(tile);
-        for (values, flow) in own[FIRST_ROW..].iter().zip(flows) {
-            let added = *values * *flow.raise.tile(tile);
-            (deviation, rise) = (deviation + added, rise + added.larger(Tile::ZERO));
-        }
-        peak = peak + rise * Tile::all(layout.overshoot);
-        for (row, decay) in adaptation {
-            let lowered = Tile::ZERO - own[*row];
-            peak = peak + lowered.larger(lowered * *decay.tile(tile));
-        }
-        let (mut excess, mut left) = (peak, Tile::ZERO);
-        if let Some(Escape { budget_row, steepness, hazard }) = escape {
-            let (steepness, exponent) = (steepness.tile(tile), peak * *steepness.tile(tile));
-            let growth = Tile::new(|k| exp(-larger(-larger(exponent[k], -200.0), -500.0)));
-            left = own[*budget_row] - *hazard.tile(tile) * growth;
-            let escapes = |k: usize| steepness[k] > 0.0 && peak[k] < f64::INFINITY;
-            excess = Tile::new(|k| if escapes(k) { -left[k] } else { peak[k] });
-        }
-        // An infinite rise on a neuron that is held makes a NaN, which counts.
-        if !excess.is_negative() {
-            self.suspects.add_from(layout, self.state, tile, [excess, peak], cause);
-        }
+                let own = &state[tile * rows..][..rows];
+                let before = get!(own[DEVIATION]);
+                let mut deviation = before * get!(decays.tile(tile));
+                let mut peak = before.max(deviation) - get!(gaps.tile(tile));
+                for (values, flow) in own[FIRST_ROW..].iter().zip(flows) {
+                    let added = get!(values) * get!(flow.raise.view().tile(tile));
+                    (deviation, rise) = (deviation + added, rise + added.max(zero));
+                }
+                peak += rise * layout.overshoot;
+                for (row, decay) in adaptation {
+                    let lowered = zero - get!(own[*row]);
+                    peak += lowered.max(lowered * get!(decay.view().tile(tile)));
+                }
+                let (mut excess, mut left) = (peak, zero);
+                if let Some(Escape { budget_row, steepness, hazard }) = escape {
+                    let steepness = get!(steepness.view().tile(tile));
+                    let mut growth = peak * steepness;
+                    for value in growth.as_mut_slice() {
+                        *value = exp(-larger(-larger(*value, -200.0), -500.0));
+                    }
+                    left = get!(own[*budget_row]) - get!(hazard.view().tile(tile)) * growth;
+                    let escapes = steepness.simd_gt(0.0) & peak.simd_lt(f64::INFINITY);
+                    excess = escapes.select(-left, peak);
+                }
+                // An infinite rise on a neuron that is held makes a NaN, which counts.
+                let safe = excess.simd_lt(0.0);
+                if !safe.all_true() {
+                    let (which, peaks) =
+                        ((tile * TILE + lane, !safe.to_bitmask()), peak.to_array());
+                    suspects.add_from(layout, state, which, peaks.as_ref(), &causes.0[lane..]);
+                }
 
-        let own = &mut self.state[tile * rows..][..rows];
-        own[DEVIATION] = deviation + sum(POTENTIAL);
-        for (row, flow) in (FIRST_ROW..rows).zip(flows) {
-            let added = match row {
-                FIRST_ROW => sum(FIRST_CURRENT),
-                _ => std::mem::replace(&mut self.sums.rows[row * layout.tiles + tile], Tile::ZERO),
-            };
-            own[row] = own[row] * Tile::all(flow.kept) + added;
-            if let (Some(fed), Some(&feed)) = (flow.fed, own.get(row + 1)) {
-                own[row] = own[row] + feed * Tile::all(fed);
+                let own = &mut state[tile * rows..][..rows];
+                store(deviation + potential, &mut own[DEVIATION].0, lane);
+                for (row, flow) in (FIRST_ROW..rows).zip(flows) {
+                    let mut added = current;
+                    if row != FIRST_ROW {
+                        let sums = &mut later_rows[row * layout.tiles + tile];
+                        added = get!(sums);
+                        store(zero, &mut sums.0, lane);
+                    }
+                    let mut value = get!(own[row]) * flow.kept + added;
+                    if let (Some(fed), Some(feed)) = (flow.fed, own.get(row + 1)) {
+                        value += get!(feed) * fed;
+                    }
+                    store(value, &mut own[row].0, lane);
+                }
+                for (row, decay) in adaptation {
+                    store(get!(own[*row]) * get!(decay.view().tile(tile)), &mut own[*row].0, lane);
+                }
+                if let Some(escape) = escape {
+                    store(left, &mut own[escape.budget_row].0, lane);
+                }
+                let cause = cause_after::<S>(load(simd, &causes.0, lane), stamp, oldest_cause);
+                store(cause, &mut causes.0, lane);
             }
         }
-        for (row, decay) in adaptation {
-            own[*row] = own[*row] * *decay.tile(tile);
-        }
-        if let Some(escape) = escape {
-            own[escape.budget_row] = left;
-        }
     }
 }
 
-/// Moves the numbers of `cells` to `rows`, and leaves zeros.
+/// That in the stamp, for each neuron that has one.
 #[inline(always)]
-fn take_cells(cells: &mut [Cell], rows: &mut Rows) {
-    let [a, b, c, d] = rows.each_mut().map(|row| &mut Tile::cells_mut(row)[..cells.len()]);
-    for (k, cell) in cells.iter().enumerate() {
-        [a[k], b[k], c[k], d[k]] = *cell;
-    }
-    cells.fill([0.0; 4]);
-}
-
-/// Gives each neuron that has a stamp the cause in it.
-#[inline(always)]
-fn note_causes(causes: &mut [u64], stamps: &[Tile], oldest_cause: u64) {
-    for (cause, stamp) in causes.iter_mut().zip(Tile::cells(stamps)) {
-        let count = stamp.to_bits() & ((1 << CAUSE_BITS) - 1);
-        *cause = (oldest_cause + count) & mask(count != 0) | *cause & mask(stamp.to_bits() == 0);
-    }
+fn cause_after<S: Simd>(before: S::u64s, stamp: S::f64s, oldest_cause: u64) -> S::u64s {
+    let count = stamp.to_bits() & ((1 << CAUSE_BITS) - 1);
+    let cause = count.simd_eq(0).select(count, count + oldest_cause);
+    stamp.simd_eq(0.0).select(before, cause)
 }

@@ -1,76 +1,30 @@
-//! A number for each of a few neurons, with arithmetic that becomes vector instructions.
+//! Numbers in whole cache lines, so that no vector of them lies across two.
 
-use std::ops::{Add, Index, Mul, Sub};
+/// The numbers in a line, which is as long as the widest vector.
+pub(super) const TILE: usize = 8;
 
-use crate::support::vectors::{lanes, larger};
-
-/// The neurons that one pass of a vector loop takes.
-pub(super) const TILE: usize = 16;
-
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(64))]
-pub(super) struct Tile(pub [f64; TILE]);
+pub(super) struct Tile<T = f64>(pub [T; TILE]);
 
 impl Tile {
-    pub const ZERO: Self = Self::all(0.0);
+    pub const ZERO: Self = Self([0.0; TILE]);
+}
+
+impl<T> Tile<T> {
+    const HAS_NO_PADDING: () = assert!(size_of::<Self>() == TILE * size_of::<T>());
 
     #[inline(always)]
-    pub const fn all(value: f64) -> Self {
-        Self([value; TILE])
-    }
-
-    #[inline(always)]
-    pub fn new(value: impl Fn(usize) -> f64) -> Self {
-        Self(lanes(value))
-    }
-
-    #[inline(always)]
-    pub fn larger(self, other: Self) -> Self {
-        Self::new(|k| larger(self[k], other[k]))
-    }
-
-    /// Whether all are below 0.
-    #[inline(always)]
-    pub fn is_negative(&self) -> bool {
-        let mut all = true;
-        for value in self.0 {
-            all &= value < 0.0;
-        }
-        all
-    }
-
-    #[inline(always)]
-    pub fn cells(tiles: &[Self]) -> &[f64] {
-        // SAFETY: a tile is exactly its floats, with no padding.
+    pub fn cells(tiles: &[Self]) -> &[T] {
+        let () = Self::HAS_NO_PADDING;
+        // SAFETY: a tile is exactly its numbers.
         unsafe { std::slice::from_raw_parts(tiles.as_ptr().cast(), tiles.len() * TILE) }
     }
 
     #[inline(always)]
-    pub fn cells_mut(tiles: &mut [Self]) -> &mut [f64] {
+    pub fn cells_mut(tiles: &mut [Self]) -> &mut [T] {
+        let () = Self::HAS_NO_PADDING;
         // SAFETY: as above.
         unsafe { std::slice::from_raw_parts_mut(tiles.as_mut_ptr().cast(), tiles.len() * TILE) }
     }
 }
-
-impl Index<usize> for Tile {
-    type Output = f64;
-
-    #[inline(always)]
-    fn index(&self, lane: usize) -> &f64 {
-        &self.0[lane]
-    }
-}
-
-macro_rules! by_lane {
-    ($($name:ident $method:ident),*) => {$(
-        impl $name for Tile {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                Self::new(|k| self[k].$method(other[k]))
-            }
-        }
-    )*};
-}
-by_lane!(Add add, Sub sub, Mul mul);

@@ -8,7 +8,26 @@
 //! `0..size`; a result that lands on a spare cell goes through again. A round needs only 32-bit
 //! arithmetic and no division, so listing entries in bulk vectorises.
 
+use fearless_simd::prelude::*;
+
+use crate::support::vectors::{four, lanes, load, store, vectorized};
+
 const FEWEST_DOUBLE_ROUNDS: u32 = 3;
+
+/// As in Philox, the keys of successive rounds are Weyl sequences, with these steps.
+const WEYL: [u32; 2] = [0x9e37_79b9, 0xbb67_ae85];
+
+/// Those of MurmurHash3.
+const MULTIPLIERS: [u32; 2] = [0x85eb_ca6b, 0xc2b2_ae35];
+
+const MOST_LANES: usize = 64;
+
+/// Consecutive entries of one permutation, or one entry of each of several.
+#[derive(Clone, Copy)]
+enum Wanted<'a> {
+    Run { key: u64, first: u64 },
+    Each { keys: &'a [u64; MOST_LANES], indices: &'a [u64; MOST_LANES] },
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Permutation {
@@ -76,72 +95,95 @@ impl Permutation {
     /// `LANES` entries from `first` on, at most 64. Those from `count` on are not meaningful.
     #[inline(always)]
     pub fn list<const LANES: usize>(&self, key: u64, first: u64, count: usize) -> [u64; LANES] {
-        let (mut rows, mut columns) = ([0; LANES], [0; LANES]);
-        let (first_row, first_column) = self.split(first);
-        for lane in 0..LANES {
-            let column = first_column + lane as u32;
-            rows[lane] = first_row.wrapping_add(column >> self.column_bits);
-            columns[lane] = column & ((1 << self.column_bits) - 1);
-        }
-        self.permute(|_| key, rows, columns, count)
+        let mut entries = [0; MOST_LANES];
+        self.fill_list(key, first, count, &mut entries);
+        lanes(|lane| entries[lane])
     }
 
-    /// An entry of each of `count` permutations, at most 64.
-    #[inline(always)]
-    pub fn get_each<const LANES: usize>(
-        &self,
-        keys: &[u64; LANES],
-        indices: &[u64; LANES],
-        count: usize,
-    ) -> [u64; LANES] {
-        let [mut rows, mut columns, mut lows, mut highs] = [[0; LANES]; 4];
-        for lane in 0..LANES {
-            (rows[lane], columns[lane]) = self.split(indices[lane]);
-            (lows[lane], highs[lane]) = (keys[lane] as u32, (keys[lane] >> 32) as u32);
-        }
-        let key = |lane: usize| u64::from(highs[lane]) << 32 | u64::from(lows[lane]);
-        self.permute(key, rows, columns, count)
+    #[inline(never)]
+    fn fill_list(&self, key: u64, first: u64, count: usize, entries: &mut [u64; MOST_LANES]) {
+        vectorized!(simd => self.permute(simd, Wanted::Run { key, first }, count, entries));
     }
 
-    #[inline(always)]
-    fn permute<const LANES: usize>(
+    /// An entry of each of `count` permutations.
+    #[inline(never)]
+    pub fn get_each(
         &self,
-        key: impl Fn(usize) -> u64,
-        mut rows: [u32; LANES],
-        mut columns: [u32; LANES],
+        keys: &[u64; MOST_LANES],
+        indices: &[u64; MOST_LANES],
         count: usize,
-    ) -> [u64; LANES] {
-        // Half a round at a time over all lanes keeps several multiplications in flight.
-        for round in 0..self.double_rounds {
-            for lane in 0..LANES {
-                rows[lane] = self.wrap(rows[lane].wrapping_add(self.row_offset(
-                    key(lane),
-                    round,
-                    columns[lane],
-                )));
-            }
-            for lane in 0..LANES {
-                columns[lane] ^= self.column_flips(key(lane), round, rows[lane]);
-            }
-        }
-        let mut entries = [0; LANES];
-        for lane in 0..LANES {
-            entries[lane] = self.join(rows[lane], columns[lane]);
-        }
-        // Spare cells are in the last row, or in the last two of the very smallest grids.
-        let full_rows = (self.size >> self.column_bits) as u32;
-        let mut suspects = 0u64;
-        for (lane, &row) in rows.iter().enumerate() {
-            suspects |= u64::from(row >= full_rows) << lane;
-        }
-        while suspects != 0 {
-            let lane = suspects.trailing_zeros() as usize;
-            if lane < count && entries[lane] >= self.size {
-                entries[lane] = self.get(key(lane), entries[lane]);
-            }
-            suspects &= suspects - 1;
-        }
+    ) -> [u64; MOST_LANES] {
+        let mut entries = [0; MOST_LANES];
+        vectorized!(simd => self.permute(simd, Wanted::Each { keys, indices }, count, &mut entries));
         entries
+    }
+
+    /// [`Self::get`] in vectors.
+    #[inline(always)]
+    fn permute<S: Simd>(
+        &self,
+        simd: S,
+        wanted: Wanted,
+        count: usize,
+        entries: &mut [u64; MOST_LANES],
+    ) {
+        let (width, bits) = (S::u32s::LEN, self.column_bits);
+        for base in (0..count.min(MOST_LANES)).step_by(4 * width) {
+            let at = four!(k => base + k * width);
+            let start = four!(k => self.start(simd, wanted, at[k]));
+            let [mut rows, mut columns, mut lows, mut highs] =
+                four!(part => four!(k => start[k][part]));
+            for _ in 0..self.double_rounds {
+                let offsets = four!(k => high_product::<S>(scramble_each::<S>(columns[k], lows[k]), self.rows));
+                rows = four!(k => (rows[k] + offsets[k]).min(rows[k] + offsets[k] - self.rows));
+                columns =
+                    four!(k => columns[k] ^ (scramble_each::<S>(rows[k], highs[k]) >> (32 - bits)));
+                (lows, highs) = (four!(k => lows[k] + WEYL[0]), four!(k => highs[k] + WEYL[1]));
+            }
+            for ((row, column), at) in rows.into_iter().zip(columns).zip(at) {
+                let (row, column) = (row.widen(), column.widen());
+                store(row.0 << bits | column.0, entries, at);
+                store(row.1 << bits | column.1, entries, at + width / 2);
+            }
+            // Spare cells are in the last row, or in the last two of the very smallest grids.
+            let full_rows = (self.size >> bits) as u32;
+            let last = four!(k => rows[k].simd_ge(full_rows).to_bitmask() << at[k]);
+            let mut suspects = last[0] | last[1] | last[2] | last[3];
+            while suspects != 0 {
+                let lane = suspects.trailing_zeros() as usize;
+                if lane < count && entries[lane] >= self.size {
+                    let key = match wanted {
+                        Wanted::Run { key, .. } => key,
+                        Wanted::Each { keys, .. } => keys[lane],
+                    };
+                    entries[lane] = self.get(key, entries[lane]);
+                }
+                suspects &= suspects - 1;
+            }
+        }
+    }
+
+    /// The rows, the columns and the two halves of the keys, from lane `at` on.
+    #[inline(always)]
+    fn start<S: Simd>(&self, simd: S, wanted: Wanted, at: usize) -> [S::u32s; 4] {
+        let (bits, next) = (self.column_bits, at + S::u64s::LEN);
+        match wanted {
+            Wanted::Run { key, first } => {
+                let (row, column) = self.split(first + at as u64);
+                let columns = S::u32s::from_fn(simd, |lane| lane as u32) + column;
+                let (low, high) = (key as u32, (key >> 32) as u32);
+                let (low, high) = (S::u32s::splat(simd, low), S::u32s::splat(simd, high));
+                [(columns >> bits) + row, columns & ((1 << bits) - 1), low, high]
+            }
+            Wanted::Each { keys, indices } => {
+                let (a, b): (S::u64s, S::u64s) =
+                    (load(simd, indices, at), load(simd, indices, next));
+                let (c, d): (S::u64s, S::u64s) = (load(simd, keys, at), load(simd, keys, next));
+                let (rows, columns) =
+                    ((a >> bits).narrow(b >> bits), a.narrow(b) & ((1 << bits) - 1));
+                [rows, columns, c.narrow(d), (c >> 32).narrow(d >> 32)]
+            }
+        }
     }
 
     #[inline(always)]
@@ -152,14 +194,13 @@ impl Permutation {
 
     #[inline(always)]
     fn row_offset(&self, key: u64, round: u32, column: u32) -> u32 {
-        // As in Philox, the keys of successive rounds are a Weyl sequence.
-        let key = (key as u32).wrapping_add(round.wrapping_mul(0x9e37_79b9));
+        let key = (key as u32).wrapping_add(round.wrapping_mul(WEYL[0]));
         ((u64::from(scramble(column, key)) * u64::from(self.rows)) >> 32) as u32
     }
 
     #[inline(always)]
     fn column_flips(&self, key: u64, round: u32, row: u32) -> u32 {
-        let key = ((key >> 32) as u32).wrapping_add(round.wrapping_mul(0xbb67_ae85));
+        let key = ((key >> 32) as u32).wrapping_add(round.wrapping_mul(WEYL[1]));
         scramble(row, key) >> (32 - self.column_bits)
     }
 
@@ -181,11 +222,25 @@ impl Permutation {
     }
 }
 
-/// A hash whose high bits are the good ones. The multipliers are MurmurHash3's.
+/// A hash whose high bits are the good ones.
 #[inline(always)]
 fn scramble(half: u32, key: u32) -> u32 {
-    let word = (half ^ key).wrapping_mul(0x85eb_ca6b);
-    (word ^ (word >> 15)).wrapping_mul(0xc2b2_ae35)
+    let word = (half ^ key).wrapping_mul(MULTIPLIERS[0]);
+    (word ^ (word >> 15)).wrapping_mul(MULTIPLIERS[1])
+}
+
+#[inline(always)]
+fn scramble_each<S: Simd>(half: S::u32s, key: S::u32s) -> S::u32s {
+    let word = (half ^ key) * MULTIPLIERS[0];
+    (word ^ (word >> 15)) * MULTIPLIERS[1]
+}
+
+/// The top half of each product. Taking alternate lanes together moves none across the vector.
+#[inline(always)]
+fn high_product<S: Simd>(words: S::u32s, factor: u32) -> S::u32s {
+    let (pairs, low): (S::u64s, _) = (words.bitcast(), u64::from(u32::MAX));
+    let (first, second) = ((pairs & low) * u64::from(factor), (pairs >> 32) * u64::from(factor));
+    (first >> 32 | second & !low).bitcast()
 }
 
 #[cfg(test)]

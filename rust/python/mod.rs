@@ -64,6 +64,15 @@ mod _core {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+    #[pymodule_init]
+    fn init(module: &Bound<PyModule>) -> PyResult<()> {
+        fn bits<S: fearless_simd::Simd>(_: S) -> usize {
+            8 * size_of::<S::u8s>()
+        }
+        crate::support::vectors::chosen_level()?;
+        module.add("VECTOR_BITS", crate::support::vectors::vectorized!(simd => bits(simd)))
+    }
+
     #[pyfunction]
     fn available_threads() -> usize {
         crate::simulate::Options::default().threads

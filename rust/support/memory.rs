@@ -82,17 +82,16 @@ pub(crate) fn prefetch_all<T>(value: &T) {
 /// The same for the line some `bytes` further on, which need not be anything's.
 #[inline(always)]
 pub(crate) fn prefetch_beyond<T>(value: &T, bytes: usize) {
+    let address = std::ptr::from_ref(value).cast::<i8>().wrapping_add(bytes);
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has the instruction, which has no effect but on the caches.
     unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1, _mm_prefetch};
-        let address = std::ptr::from_ref(value).cast::<i8>().wrapping_add(bytes);
-        if bytes == 0 {
-            _mm_prefetch::<_MM_HINT_T0>(address)
-        } else {
-            _mm_prefetch::<_MM_HINT_T1>(address)
-        }
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address);
     }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = (value, bytes);
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: the same holds of this one.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    let _ = address;
 }

@@ -11,7 +11,7 @@ use rand_distr::{Distribution, Exp1};
 
 use super::vectors::with_widest_vectors;
 
-const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
+pub(crate) const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Output number `index` of the stream `key`, which serves as the key of a further stream.
 #[inline]

@@ -1,5 +1,94 @@
 //! Vector instructions chosen at run time, so that one wheel suits every processor.
 
+use std::sync::LazyLock;
+
+use fearless_simd::Level;
+use fearless_simd::prelude::*;
+
+use super::error::{Error, Result};
+
+/// The widest vectors that the processor has and [`chosen_level`] allows.
+pub(crate) static LEVEL: LazyLock<Level> = LazyLock::new(|| chosen_level().unwrap_or(Level::new()));
+
+/// The environment can ask for narrower vectors than the processor has.
+pub(crate) fn chosen_level() -> Result<Level> {
+    const NAME: &str = "SPARSEHAWK_VECTOR_BITS";
+    let (widest, bits) = (Level::new(), std::env::var_os(NAME).unwrap_or_default());
+    match bits.to_str() {
+        Some("128") => Ok(Level::baseline()),
+        #[cfg(target_arch = "x86_64")]
+        Some("256") => Ok(widest.as_avx2().map_or(widest, Level::Avx2)),
+        Some(bits) if ["", "256", "512"].contains(&bits) => Ok(widest),
+        _ => Err(Error::invalid(NAME, "128, 256 or 512", format_args!("{bits:?}"))),
+    }
+}
+
+/// Evaluates `$work` with the token `$simd` of the [`LEVEL`], and compiled for it. All that it calls
+/// with that token must be inlined.
+///
+/// This is the crate's `dispatch!` without SSE4.2, which would cost more to compile than it gains.
+macro_rules! vectorized {
+    ($simd:pat => $work:expr) => {{
+        let level = *$crate::support::vectors::LEVEL;
+        #[cfg(target_arch = "x86_64")]
+        let result = match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
+            (Some(token), ..) => $crate::support::vectors::vectorized!(token, $simd => $work),
+            (_, Some(token), _) => $crate::support::vectors::vectorized!(token, $simd => $work),
+            (.., Some(token)) => $crate::support::vectors::vectorized!(token, $simd => $work),
+            _ => unreachable!("every x86-64 processor has SSE2"),
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let result = fearless_simd::dispatch!(level, $simd => $work);
+        result
+    }};
+    ($token:ident, $simd:pat => $work:expr) => {
+        fearless_simd::Simd::vectorize($token, #[inline(always)] || {
+            let $simd = $token;
+            $work
+        })
+    };
+}
+pub(crate) use vectorized;
+
+/// The values of `$value` for `$k` from 0 to 3.
+///
+/// A calculation that is written as a series of these takes four vectors in step, and so does not
+/// wait for the result of each operation.
+macro_rules! four {
+    ($k:ident => $value:expr) => {
+        [
+            {
+                let $k = 0;
+                $value
+            },
+            {
+                let $k = 1;
+                $value
+            },
+            {
+                let $k = 2;
+                $value
+            },
+            {
+                let $k = 3;
+                $value
+            },
+        ]
+    };
+}
+pub(crate) use four;
+
+/// The vector that begins at `values[first]`.
+#[inline(always)]
+pub(crate) fn load<S: Simd, V: SimdBase<S>>(simd: S, values: &[V::Element], first: usize) -> V {
+    V::from_slice(simd, &values[first..][..V::LEN])
+}
+
+#[inline(always)]
+pub(crate) fn store<S: Simd, V: SimdBase<S>>(vector: V, values: &mut [V::Element], first: usize) {
+    vector.store_slice(&mut values[first..][..V::LEN]);
+}
+
 /// Runs `work`, which must be inlined, compiled for AVX2 if the processor has it.
 ///
 /// On Skylake servers, a short stretch of AVX-512 slows the code around it by more than it gains.
@@ -17,41 +106,14 @@ pub(crate) fn with_wide_vectors(work: impl FnOnce()) {
     work();
 }
 
-/// The same, for AVX-512 or else AVX2, with `mul_add` as one instruction. It is for work that is
-/// mostly vector loops.
-///
-/// Every lane does the same operations at any width, so the results are the same.
+/// Runs plain loops, which must be inlined, as the compiler vectorises them for the [`LEVEL`].
 #[inline(always)]
 pub(crate) fn with_widest_vectors(work: impl FnOnce()) {
-    #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx512dq")
-        && is_x86_feature_detected!("avx512vl")
-        && is_x86_feature_detected!("avx512bw")
-    {
-        #[target_feature(enable = "avx512dq,avx512vl,avx512bw")]
-        fn avx512(work: impl FnOnce()) {
-            work();
-        }
-        // SAFETY: the processor has just been found to have the features.
-        return unsafe { avx512(work) };
-    }
-    #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
-        #[target_feature(enable = "avx2,fma")]
-        fn avx2(work: impl FnOnce()) {
-            work();
-        }
-        // SAFETY: as above.
-        return unsafe { avx2(work) };
-    }
-    work();
+    vectorized!(_ => work());
 }
 
 /// An array of `value` of each index. Unlike `array::from_fn` it is always inlined, and so gets
 /// the caller's vector width.
-///
-/// A calculation that is written as a series of these goes through several vectors in step, and so
-/// does not wait for the result of each operation.
 #[inline(always)]
 pub(crate) fn lanes<T: Copy + Default, const N: usize>(value: impl Fn(usize) -> T) -> [T; N] {
     let mut all = [T::default(); N];
@@ -63,33 +125,6 @@ pub(crate) fn lanes<T: Copy + Default, const N: usize>(value: impl Fn(usize) -> 
     all
 }
 
-/// Passes `values` through memory. A calculation that ends in wider numbers would otherwise be
-/// given only as many lanes as fit those.
-#[inline(always)]
-pub(crate) fn stored<T>(values: &T) -> &T {
-    std::hint::black_box(values)
-}
-
-/// The numbers from 0 on. If the compiler knew them, it would treat some lanes apart from the rest.
-#[inline(always)]
-pub(crate) fn counts() -> &'static [u32; 32] {
-    const COUNTS: [u32; 32] = {
-        let (mut all, mut k) = ([0; 32], 0);
-        while k < 32 {
-            all[k] = k as u32;
-            k += 1;
-        }
-        all
-    };
-    stored(&COUNTS)
-}
-
-/// All ones if `condition` holds, and else 0. A choice by such a mask never becomes a branch.
-#[inline(always)]
-pub(crate) fn mask(condition: bool) -> u64 {
-    u64::from(condition).wrapping_neg()
-}
-
 /// `b` unless `a` is larger. Unlike `f64::max`, it is one instruction.
 #[inline(always)]
 pub(crate) fn larger(a: f64, b: f64) -> f64 {
@@ -97,7 +132,7 @@ pub(crate) fn larger(a: f64, b: f64) -> f64 {
 }
 
 /// Adding this leaves the nearest integer in the low bits.
-const ROUNDER: f64 = 1.5 / f64::EPSILON;
+pub(crate) const ROUNDER: f64 = 1.5 / f64::EPSILON;
 
 /// For `x` within 2^51 of 0. Like those below, it has no branch or call to keep a loop scalar.
 #[inline(always)]
@@ -109,15 +144,6 @@ pub(crate) fn nearest_integer(x: f64) -> f64 {
 #[inline(always)]
 pub(crate) fn nearest_whole(x: f64) -> u64 {
     (x + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits())
-}
-
-/// The same less `origin`, but at least -1 and at most `i32::MAX`.
-#[inline(always)]
-pub(crate) fn nearest_beyond(x: f64, origin: u64) -> i32 {
-    let zero = ROUNDER + exact_float(origin);
-    let above = larger(x + ROUNDER, zero - 1.0);
-    let last = zero + f64::from(i32::MAX);
-    ((if above < last { above } else { last }).to_bits() as i32).wrapping_sub(origin as i32)
 }
 
 /// A whole number below 2^51 as a float.

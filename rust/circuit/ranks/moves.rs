@@ -53,11 +53,11 @@ impl Slices {
     fn pack(&mut self, number: usize, block: &Block) -> Vec<u64> {
         let floats = Tile::cells(&block.state).iter().chain(&block.free_at);
         let mut parcel = Vec::from_iter(floats.map(|value| value.to_bits()));
-        parcel.extend(block.causes.as_flattened());
+        parcel.extend(Tile::cells(&block.causes));
         let (inbox, mut chunks) = (&mut self.lanes[owner(&self.shares, number)].inbox, Vec::new());
         for list in self.setup.blocks[number].lists.clone() {
             inbox.take(list, &mut chunks);
-            let arrivals = chunks.iter().flat_map(|&chunk| inbox.get(chunk));
+            let arrivals = chunks.iter().flat_map(|&chunk| inbox.get(chunk).iter());
             put_rows(&mut parcel, arrivals.map(|arrival| arrival.to_words()));
             inbox.recycle(&mut chunks);
         }
@@ -72,14 +72,13 @@ impl Slices {
             let bits = words.take(floats.len())?;
             floats.iter_mut().zip(bits).for_each(|(value, &bits)| *value = f64::from_bits(bits));
         }
-        let causes = block.causes.as_flattened_mut();
+        let causes = Tile::cells_mut(&mut block.causes);
         causes.copy_from_slice(words.take(causes.len())?);
         block.settle(layout, setup.grid.start(self.slice));
         let inbox = &mut self.lanes[owner(&self.shares, number)].inbox;
         for list in layout.lists.clone() {
-            for &arrival in words.rows()? {
-                inbox.append(list, &[Arrival::from_words(arrival)]);
-            }
+            let rows = words.rows()?;
+            inbox.append(list, rows.len(), |k| Arrival::from_words(rows[k]));
         }
         inbox.check()
     }

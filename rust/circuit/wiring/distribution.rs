@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use super::LANES;
 use super::normal::{Bell, standard};
-use super::portable::{exp, ln, ln_1p, short_words, uniform};
+use super::portable::{exp, ln, ln_1p, uniform};
 use crate::support::error::{Error, Must, Result, check_length, show};
 use crate::support::random::{Stream, derive};
-use crate::support::vectors::{lanes, stored};
 
 /// Bounds must keep about this many draws in [`TRIALS`], or redrawing would take too long.
 const KEPT: usize = 32;
@@ -19,14 +17,14 @@ pub(in crate::circuit) const LARGEST: f64 = 1e50;
 /// A law on the real numbers, whose draws are the same on every platform.
 #[derive(Clone, Debug)]
 pub struct Distribution {
-    family: Family,
+    pub(super) family: Family,
     /// No draw is outside these.
     low: f64,
     high: f64,
 }
 
 #[derive(Clone, Debug)]
-enum Family {
+pub(super) enum Family {
     Constant(f64),
     Normal {
         mean: f64,
@@ -148,6 +146,11 @@ impl Distribution {
         self.low
     }
 
+    /// The one value of a constant.
+    pub(in crate::circuit) fn fixed(&self) -> Option<f64> {
+        if let Family::Constant(value) = self.family { Some(value) } else { None }
+    }
+
     /// A few draws, to judge its scale by.
     pub(in crate::circuit) fn examples(&self) -> [f64; 32] {
         std::array::from_fn(|index| self.draw(derive(0, index as u64)))
@@ -182,48 +185,6 @@ impl Distribution {
             }
         }
     }
-
-    /// The draws for the words of the stream `key` from number `first` on. Only `count` are sure
-    /// to be right.
-    #[inline(always)]
-    pub(in crate::circuit) fn fill(
-        &self,
-        key: u64,
-        first: u64,
-        count: usize,
-        values: &mut [f64; LANES],
-    ) {
-        match self.family {
-            Family::Constant(value) => *values = [value; LANES],
-            Family::Normal { mean, sd, ref bell } => {
-                let words = short_words(key, first);
-                let drawn = bell.draw_plain(&words);
-                let drawn = stored(&drawn);
-                *values = lanes(|k| sd.mul_add(drawn[k].into(), mean));
-                if !bell.are_plain(&words) {
-                    self.mend(bell, key, first, &mut values[..count]);
-                }
-            }
-            _ => self.fill_singly(key, first, &mut values[..count]),
-        }
-    }
-
-    /// Draws anew, with 32 more bits, the few that are in a tail or near a bound.
-    #[inline(never)]
-    fn mend(&self, bell: &Bell, key: u64, first: u64, values: &mut [f64]) {
-        for ((value, index), word) in values.iter_mut().zip(first..).zip(short_words(key, first)) {
-            if !bell.are_plain(&[word]) {
-                *value = self.draw(u64::from(word) << 32 | derive(key, index) >> 32);
-            }
-        }
-    }
-
-    #[inline(never)]
-    fn fill_singly(&self, key: u64, first: u64, values: &mut [f64]) {
-        for (value, index) in values.iter_mut().zip(first..) {
-            *value = self.draw(derive(key, index));
-        }
-    }
 }
 
 /// By the method of Marsaglia and Tsang (2000).
@@ -239,31 +200,6 @@ fn gamma(shape: f64, stream: &mut Stream) -> f64 {
         let squeezed = u < 1.0 - 0.0331 * (x * x) * (x * x);
         if root > 0.0 && (squeezed || ln(u) < 0.5 * x * x + mode * (1.0 - cube + ln(cube))) {
             return mode * cube;
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    proptest! {
-        #![proptest_config(crate::support::random::seeded_cases(256))]
-
-        #[test]
-        fn a_draw_is_the_same_in_any_lane(
-            low in -9.0..2.0, key: u64, first: u32, count in 0..=LANES,
-        ) {
-            let law = Distribution::normal(1.0, 2.0).unwrap().between(low, 5.0).unwrap();
-            let (mut values, mut alone) = ([0.0; LANES], [0.0; LANES]);
-            law.fill(key, first.into(), count, &mut values);
-            for (index, value) in (u64::from(first)..).zip(values).take(count) {
-                law.fill(key, index, 1, &mut alone);
-                prop_assert_eq!(value, alone[0]);
-                prop_assert!((low..=5.0).contains(&value));
-            }
         }
     }
 }

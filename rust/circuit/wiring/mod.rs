@@ -7,18 +7,17 @@
 //!
 //! **Saved circuits hold only a seed: no edge of any seed may ever change, on any platform.**
 
+mod batch;
+mod bundles;
 mod distribution;
 mod normal;
 mod portable;
 mod projection;
 mod shares;
 
+pub(super) use batch::{BATCH, Batch, WIDEST};
 pub use distribution::Distribution;
 pub(super) use distribution::LARGEST;
-pub(super) use portable::{below, uniform, words};
+pub(super) use portable::Words;
+pub(super) use projection::Projection;
 pub use projection::Rule;
-pub(super) use projection::{Batch, Projection};
-
-/// The edges that are made at once: enough for several vectors in step, and so few that the cache
-/// misses of filing them overlap with the making of the next.
-pub(super) const LANES: usize = 32;

@@ -6,8 +6,10 @@
 
 use std::f32::consts::{FRAC_1_SQRT_2, LN_2};
 
+use fearless_simd::prelude::*;
+
 use super::portable::{ln, uniform};
-use crate::support::vectors::lanes;
+use crate::support::vectors::{four, with_widest_vectors};
 
 /// `ln(1 + f) / f`, for `1 + f` within a factor of sqrt(2) of 1.
 const LOGARITHM: [f32; 9] = [
@@ -90,53 +92,77 @@ impl Bell {
         quantile(self.width.mul_add(uniform(word), self.first))
     }
 
-    /// Whether [`Self::draw_plain`] serves for all of `words`.
+    /// Which of `words` [`Self::begin_plain`] does not serve for.
     #[inline(always)]
-    pub fn are_plain(&self, words: &[u32]) -> bool {
-        let mut farthest = 0;
-        for word in words {
-            farthest = word.wrapping_sub(self.plain.0).max(farthest);
-        }
-        farthest < self.plain.1
+    pub fn unusual<S: Simd>(&self, words: S::u32s) -> S::mask32s {
+        (words - self.plain.0).simd_ge(self.plain.1)
     }
 
-    /// To single precision, the draws for words that begin with these.
+    /// To single precision, the draws for words that begin with these are the [`end_plain`] of this.
     #[inline(always)]
-    pub fn draw_plain<const N: usize>(&self, words: &[u32; N]) -> [f32; N] {
-        let side = |word: u32, least| ((word >> 1) as i32 as f32).mul_add(self.step, least);
-        let below: [f32; N] = lanes(|k| side(words[k], self.least[0]));
-        let above: [f32; N] = lanes(|k| side(!words[k], self.least[1]));
-        let g = central::<N>(&lanes(|k| below[k] * above[k]));
-        lanes(|k| 0.5 * (below[k] - above[k]) * g[k])
+    pub fn begin_plain<S: Simd>(&self, words: [S::u32s; 4]) -> Halfway<S> {
+        let below: [S::f32s; 4] = four!(k => (words[k] >> 1).cast_signed().to_float());
+        let above: [S::f32s; 4] = four!(k => (!words[k] >> 1).cast_signed().to_float());
+        let below = four!(k => below[k].mul_add_precise(self.step, self.least[0]));
+        let above = four!(k => above[k].mul_add_precise(self.step, self.least[1]));
+        // As in `central`.
+        let bits = four!(k => (below[k] * above[k]).to_bits().cast_signed());
+        let exponent = four!(k => (bits[k] - FRAC_1_SQRT_2.to_bits() as i32) >> 23);
+        let f =
+            four!(k => S::f32s::from_bits((bits[k] - (exponent[k] << 23)).cast_unsigned()) - 1.0);
+        let ratio = polynomial::<S>(&LOGARITHM, f);
+        let log =
+            four!(k => exponent[k].to_float::<S::f32s>().mul_add_precise(LN_2, f[k] * ratio[k]));
+        [
+            four!(k => (below[k] - above[k]) * 0.5),
+            four!(k => log[k].mul_add_precise(-1.0 / 3.5, -1.0)),
+        ]
     }
 }
 
-/// `g` for each `1 - x^2`, if `x` is [`CENTRAL`].
+/// `x` and `w / 3.5 - 1`. As one loop, the calculation would be too long for a processor to overlap
+/// its passes.
+pub(super) type Halfway<S> = [[<S as Simd>::f32s; 4]; 2];
+
 #[inline(always)]
-fn central<const N: usize>(products: &[f32; N]) -> [f32; N] {
-    let bits: [i32; N] = lanes(|k| products[k].to_bits() as i32);
-    let exponent: [i32; N] = lanes(|k| (bits[k] - FRAC_1_SQRT_2.to_bits() as i32) >> 23);
-    let f = lanes(|k| f32::from_bits((bits[k] - (exponent[k] << 23)) as u32) - 1.0);
-    let ratio: [f32; N] = polynomial(&LOGARITHM, &f);
-    let y =
-        lanes(|k| (exponent[k] as f32).mul_add(LN_2, f[k] * ratio[k]).mul_add(-1.0 / 3.5, -1.0));
-    polynomial(&CENTRE, &y)
+pub(super) fn end_plain<S: Simd>([x, y]: Halfway<S>) -> [S::f32s; 4] {
+    let g = polynomial::<S>(&CENTRE, y);
+    four!(k => x[k] * g[k])
 }
 
 #[inline(always)]
-fn polynomial<const TERMS: usize, const N: usize>(terms: &[f32; TERMS], x: &[f32; N]) -> [f32; N] {
-    let mut sum = [terms[TERMS - 1]; N];
-    for &term in terms[..TERMS - 1].iter().rev() {
-        sum = lanes(|k| sum[k].mul_add(x[k], term));
+fn polynomial<S: Simd>(terms: &[f32], x: [S::f32s; 4]) -> [S::f32s; 4] {
+    // If it knew the terms, the compiler would unroll the loop and take one vector after another.
+    let terms = std::hint::black_box(terms);
+    let mut sum = [S::f32s::splat(x[0].token(), terms[terms.len() - 1]); 4];
+    for &term in terms[..terms.len() - 1].iter().rev() {
+        sum = four!(k => sum[k].mul_add_precise(x[k], term));
     }
     sum
+}
+
+/// `g` for `1 - x^2`, if `x` is [`CENTRAL`].
+fn central(product: f32) -> f32 {
+    let bits = product.to_bits() as i32;
+    let exponent = (bits - FRAC_1_SQRT_2.to_bits() as i32) >> 23;
+    let (f, mut g) = (f32::from_bits((bits - (exponent << 23)) as u32) - 1.0, 0.0);
+    // For `mul_add` as one instruction.
+    with_widest_vectors(
+        #[inline(always)]
+        || {
+            let ratio = LOGARITHM.iter().rev().fold(0.0, |sum: f32, &term| sum.mul_add(f, term));
+            let y = (exponent as f32).mul_add(LN_2, f * ratio).mul_add(-1.0 / 3.5, -1.0);
+            g = CENTRE.iter().rev().fold(0.0, |sum: f32, &term| sum.mul_add(y, term));
+        },
+    );
+    g
 }
 
 /// The quantile for any `x = 2p - 1`. It ends at about 8.2 standard deviations.
 fn quantile(x: f64) -> f64 {
     let product = (1.0 - x) * (1.0 + x);
     if x.abs() <= CENTRAL {
-        return x * f64::from(central(&[product as f32])[0]);
+        return x * f64::from(central(product as f32));
     }
     let y = ((-ln(product.max(f64::EPSILON))).sqrt() - 4.4) / 1.8;
     x * TAILS.iter().rev().fold(0.0, |sum, term| sum * y + term)
@@ -165,6 +191,15 @@ mod tests {
     use proptest::prelude::*;
     use statrs::function::erf::erf_inv;
 
+    use super::*;
+    use crate::support::vectors::vectorized;
+
+    fn plain<S: Simd>(simd: S, bell: &Bell, word: u32) -> Option<f64> {
+        let words = S::u32s::splat(simd, word);
+        let value = end_plain::<S>(bell.begin_plain::<S>([words; 4]))[3][1];
+        bell.unusual::<S>(words).all_false().then_some(value.into())
+    }
+
     proptest! {
         #![proptest_config(crate::support::random::seeded_cases(20_000))]
 
@@ -182,11 +217,11 @@ mod tests {
             let (first, count) = bell.plain;
             if count > 0 {
                 let word = first + [0, place % count, count - 1][edge];
-                let value = f64::from(bell.draw_plain(&[word])[0]);
-                prop_assert!(bell.are_plain(&[word]) && (low..=low + length).contains(&value));
+                let value = vectorized!(simd => plain(simd, &bell, word)).unwrap();
+                prop_assert!((low..=low + length).contains(&value));
                 prop_assert!((value - bell.draw(u64::from(word) << 32)).abs() < 2e-6);
             }
-            prop_assert!(!bell.are_plain(&[first + count]));
+            prop_assert_eq!(vectorized!(simd => plain(simd, &bell, first + count)), None);
         }
     }
 }

@@ -2,9 +2,10 @@
 //!
 //! Those of the system differ between platforms. **No output of this file may ever change.**
 
-use super::LANES;
-use crate::support::random::derive;
-use crate::support::vectors::{counts, lanes};
+use fearless_simd::prelude::*;
+
+use crate::support::random::GAMMA;
+use crate::support::vectors::store;
 
 /// ln 2 in two parts, of which the first can be multiplied by an exponent with no rounding.
 const LN_2: (f64, f64) = (0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10);
@@ -37,34 +38,83 @@ pub(super) fn exp(x: f64) -> f64 {
 
 /// Uniform on (0, 1), from the top 52 bits of `word`.
 #[inline(always)]
-pub(in crate::circuit) fn uniform(word: u64) -> f64 {
+pub(super) fn uniform(word: u64) -> f64 {
     f64::from_bits(1f64.to_bits() | word >> 12) - (1.0 - f64::EPSILON / 2.0)
 }
 
-/// Uniform on `0..count`: the top word of `word * count`, from products that vectors have.
-#[inline(always)]
-pub(in crate::circuit) fn below(word: u64, count: u32) -> u32 {
-    let count = u64::from(count);
-    (((word >> 32) * count + ((u64::from(word as u32) * count) >> 32)) >> 32) as u32
-}
+/// The words of a [`Stream`](crate::random::Stream), a vector at a time.
+pub(in crate::circuit) struct Words<S: Simd>(S::u64s);
 
-/// The words of the stream `key` from number `first` on.
-#[inline(always)]
-pub(in crate::circuit) fn words(key: u64, first: u64) -> [u64; LANES] {
-    lanes(|k| derive(key, first + k as u64))
+impl<S: Simd> Words<S> {
+    /// Those of the stream `key` from number `first` on.
+    #[inline(always)]
+    pub fn new(simd: S, key: u64, first: u64) -> Self {
+        let steps = S::u64s::from_fn(simd, |k| (k as u64 + 1).wrapping_mul(GAMMA));
+        Self(steps + key.wrapping_add(first.wrapping_mul(GAMMA)))
+    }
+
+    #[inline(always)]
+    fn next(&mut self) -> S::u64s {
+        let word = (self.0 ^ (self.0 >> 30)) * 0xbf58_476d_1ce4_e5b9;
+        let word = (word ^ (word >> 27)) * 0x94d0_49bb_1331_11eb;
+        self.0 += GAMMA.wrapping_mul(S::u64s::LEN as u64);
+        word ^ (word >> 31)
+    }
+
+    /// The [`uniform`] of each of the next.
+    #[inline(always)]
+    pub fn uniform(&mut self) -> S::f64s {
+        S::f64s::from_bits((self.next() >> 12) | 1f64.to_bits()) - (1.0 - f64::EPSILON / 2.0)
+    }
+
+    /// The top word of `word * size`, from products that vectors have.
+    #[inline(always)]
+    fn below(&mut self, size: u32) -> S::u64s {
+        let (word, size) = (self.next(), u64::from(size));
+        ((word >> 32) * size + (((word & u64::from(u32::MAX)) * size) >> 32)) >> 32
+    }
+
+    /// Makes the first `count` of `picks` uniform on `size` numbers from `first` on, which pass over
+    /// `skipped`. It may write to a vector's worth more.
+    #[inline(always)]
+    pub fn fill_below(
+        mut self,
+        size: u32,
+        (first, skipped): (u32, u32),
+        count: usize,
+        picks: &mut [u32],
+    ) {
+        for place in (0..count).step_by(S::u32s::LEN) {
+            let picked = self.below(size).narrow(self.below(size)) + first;
+            store(picked.simd_ge(skipped).select(picked + 1, picked), picks, place);
+        }
+    }
 }
 
 /// The same in 32 bits, which all vector instructions can multiply. They repeat after 2^32.
 ///
 /// The shifts and multipliers are those of Wellons's `lowbias32`.
-#[inline(always)]
-pub(super) fn short_words(key: u64, first: u64) -> [u32; LANES] {
+pub(super) struct ShortWords<S: Simd> {
+    counters: S::u32s,
+    key: u32,
+}
+
+impl<S: Simd> ShortWords<S> {
     const GOLDEN: u32 = 0x9e37_79b9;
-    let (start, counts) = (first as u32, counts());
-    let x: [u32; LANES] =
-        lanes(|k| start.wrapping_add(counts[k]).wrapping_mul(GOLDEN).wrapping_add(key as u32));
-    let x: [u32; LANES] = lanes(|k| (x[k] ^ x[k] >> 16).wrapping_mul(0x7feb_352d));
-    lanes(|k| (x[k] ^ x[k] >> 15 ^ (key >> 32) as u32).wrapping_mul(0x846c_a68b))
+
+    #[inline(always)]
+    pub fn new(simd: S, key: u64, first: u64) -> Self {
+        let steps = S::u32s::from_fn(simd, |k| (k as u32).wrapping_mul(Self::GOLDEN));
+        let start = (first as u32).wrapping_mul(Self::GOLDEN).wrapping_add(key as u32);
+        Self { counters: steps + start, key: (key >> 32) as u32 }
+    }
+
+    #[inline(always)]
+    pub fn next(&mut self) -> S::u32s {
+        let word = (self.counters ^ (self.counters >> 16)) * 0x7feb_352d;
+        self.counters += Self::GOLDEN.wrapping_mul(S::u32s::LEN as u32);
+        (word ^ (word >> 15) ^ self.key) * 0x846c_a68b
+    }
 }
 
 #[cfg(test)]

@@ -3,15 +3,13 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::portable::{below, words};
+use super::bundles::Bundles;
 use super::shares::{Shares, binomial};
-use super::{Distribution, LANES};
+use super::{Batch, Distribution};
 use crate::graph::Graph;
-use crate::graph::permutation::Permutation;
 use crate::support::error::{Error, Must, Result};
 use crate::support::memory::prefetch;
 use crate::support::random::derive;
-use crate::support::vectors::{exact_float, lanes, nearest_whole, with_widest_vectors};
 
 /// A part is the least power of two of targets, from the first of these on, that gets the second
 /// as its mean number of edges from a source.
@@ -35,32 +33,9 @@ pub enum Rule {
     Graph(Arc<Graph>),
 }
 
-/// Some edges out of one source. Targets count from the start of their population.
-#[repr(C, align(64))]
-pub(in crate::circuit) struct Batch {
-    pub targets: [u32; LANES],
-    pub weights: [f64; LANES],
-    pub delays: [f64; LANES],
-    pub count: usize,
-}
-
-impl Default for Batch {
-    fn default() -> Self {
-        Self { count: 0, targets: [0; LANES], weights: [0.0; LANES], delays: [0.0; LANES] }
-    }
-}
-
-impl Batch {
-    /// The target, weight and delay of each.
-    #[inline(always)]
-    pub fn edges(&self) -> impl Iterator<Item = (u32, f64, f64)> {
-        (0..self.count.min(LANES)).map(|k| (self.targets[k], self.weights[k], self.delays[k]))
-    }
-}
-
 /// What each of a projection's random streams is for.
 #[derive(Clone, Copy)]
-enum Use {
+pub(super) enum Use {
     Sources,
     Counts,
     Targets,
@@ -75,10 +50,10 @@ pub(in crate::circuit) struct Projection {
     sources: u64,
     targets: u64,
     /// Whether the two populations are one, and no neuron may be its own target.
-    skips_self: bool,
+    pub(super) skips_self: bool,
     keys: [u64; 5],
-    weight: Distribution,
-    delay: Distribution,
+    pub(super) weight: Distribution,
+    pub(super) delay: Distribution,
     /// The targets in each part but the last.
     part: u64,
     /// The sources for each row of `firsts`: a power of two, which has no effect on the edges.
@@ -159,18 +134,18 @@ impl Projection {
         }
     }
 
-    fn key(&self, purpose: Use, source: u64, part: u64) -> u64 {
+    pub(super) fn key(&self, purpose: Use, source: u64, part: u64) -> u64 {
         derive(derive(self.keys[purpose as usize], source), part)
     }
 
     /// The first target of `part`, and the number of its targets.
-    fn extent(&self, part: u64) -> (u64, u64) {
+    pub(super) fn extent(&self, part: u64) -> (u64, u64) {
         (part * self.part, self.part.min(self.targets - part * self.part))
     }
 
     /// The numbers of the edges that fall to `source`: among all for a total, and among those into
     /// part number `column` for an in-degree.
-    fn share(&self, source: u64, column: u64) -> Range<u64> {
+    pub(super) fn share(&self, source: u64, column: u64) -> Range<u64> {
         // Under an in-degree, a target that must skip itself picks among one source fewer.
         let skips = self.skips_self && matches!(self.rule, Rule::Indegree(_));
         let (sources, columns, stride) =
@@ -211,15 +186,13 @@ impl Projection {
     /// Starts to fetch the shares of `source`, which is about to be visited.
     pub fn expect(&self, source: u64) {
         let row = (source >> self.stride.trailing_zeros()) * self.columns();
-        self.firsts
-            .get()
-            .and_then(|firsts| firsts.get(row as usize))
-            .into_iter()
-            .for_each(prefetch);
+        let rows =
+            self.firsts.get().and_then(|firsts| firsts.get(row as usize..)).unwrap_or_default();
+        rows.iter().take(2 * self.columns() as usize + 7).step_by(8).take(4).for_each(prefetch);
     }
 
     /// The targets of `part` that `source` may have, and the first that it passes over.
-    fn choices(&self, source: u64, part: u64) -> (u64, u32) {
+    pub(super) fn choices(&self, source: u64, part: u64) -> (u64, u32) {
         let (first, size) = self.extent(part);
         match self.skips_self && (first..first + size).contains(&source) {
             true => (size - 1, source as u32),
@@ -228,7 +201,7 @@ impl Projection {
     }
 
     /// Under a probability, the edges from `source` into `part`.
-    fn hits(&self, source: u64, part: u64, p: f64) -> u64 {
+    pub(super) fn hits(&self, source: u64, part: u64, p: f64) -> u64 {
         binomial(self.choices(source, part).0, p, self.key(Use::Counts, source, part))
     }
 
@@ -256,8 +229,14 @@ impl Projection {
         batch: &mut Batch,
         visit: &mut dyn FnMut(&Batch),
     ) {
-        let parts = wanted.start / self.part..wanted.end.div_ceil(self.part);
-        let mut out = Outlet { projection: self, source, keys: [0; 2], made: 0, batch, visit };
+        let mut bundles = Bundles::new(self, source, batch, visit);
+        self.make(source, wanted, &mut bundles);
+        bundles.send();
+    }
+
+    fn make(&self, source: u64, wanted: Range<u64>, out: &mut Bundles) {
+        let shift = self.part.trailing_zeros();
+        let parts = wanted.start >> shift..(wanted.end + self.part - 1) >> shift;
         let degree = match &self.rule {
             Rule::Graph(graph) => return out.follow(graph, wanted),
             Rule::Probability(p) => return parts.for_each(|part| out.distinct(part, *p)),
@@ -278,182 +257,6 @@ impl Projection {
             out.uniform(part, own.end - own.start)
         });
     }
-}
-
-/// Makes the bundles of one source, a batch at a time.
-struct Outlet<'a> {
-    projection: &'a Projection,
-    source: u64,
-    /// Those of the weights and the delays of the bundle.
-    keys: [u64; 2],
-    /// The number of the next edge within its bundle.
-    made: u64,
-    batch: &'a mut Batch,
-    visit: &'a mut dyn FnMut(&Batch),
-}
-
-impl Outlet<'_> {
-    fn begin(&mut self, part: u64) {
-        self.keys = [Use::Weights, Use::Delays]
-            .map(|purpose| self.projection.key(purpose, self.source, part));
-        self.made = 0;
-    }
-
-    /// Gives the first `count` targets of the batch their weights and delays.
-    fn draw(&mut self, count: usize) {
-        let (projection, batch) = (self.projection, &mut *self.batch);
-        let (made, [weights, delays]) = (self.made, self.keys);
-        with_widest_vectors(
-            #[inline(always)]
-            || {
-                projection.weight.fill(weights, made, count, &mut batch.weights);
-                projection.delay.fill(delays, made, count, &mut batch.delays);
-            },
-        );
-        (batch.count, self.made) = (count, self.made + count as u64);
-    }
-
-    fn send(&mut self, count: usize) {
-        self.draw(count);
-        (self.visit)(self.batch);
-    }
-
-    /// `count` independent targets.
-    fn uniform(&mut self, part: u64, count: u64) {
-        self.begin(part);
-        let projection = self.projection;
-        let (first, (size, skipped)) =
-            (projection.extent(part).0, projection.choices(self.source, part));
-        let key = projection.key(Use::Targets, self.source, part);
-        for edges in batches(0..count) {
-            let targets = &mut self.batch.targets;
-            with_widest_vectors(
-                #[inline(always)]
-                || {
-                    let words = words(key, edges.start);
-                    let picked: [u32; LANES] =
-                        lanes(|k| first as u32 + below(words[k], size as u32));
-                    *targets = lanes(|k| picked[k] + u32::from(picked[k] >= skipped));
-                },
-            );
-            self.send((edges.end - edges.start) as usize);
-        }
-    }
-
-    /// Each target with probability `p`.
-    fn distinct(&mut self, part: u64, p: f64) {
-        self.begin(part);
-        let projection = self.projection;
-        let (first, (size, skipped)) =
-            (projection.extent(part).0, projection.choices(self.source, part));
-        let key = projection.key(Use::Targets, self.source, part);
-        for edges in batches(0..projection.hits(self.source, part, p)) {
-            let count = self.permute(size, key, edges, |entry| {
-                let target = (first + entry) as u32;
-                target + u32::from(target >= skipped)
-            });
-            self.send(count);
-        }
-    }
-
-    /// The targets that have drawn this source. Each has `degree` sockets, and the sources take
-    /// their shares of the part's sockets in a random order.
-    fn drawn_by(&mut self, part: u64, degree: u64) {
-        self.begin(part);
-        let (projection, source) = (self.projection, self.source);
-        let (first, size) = projection.extent(part);
-        let (key, inverse) = (projection.key(Use::Targets, 0, part), 1.0 / degree as f64);
-        // A target that must skip itself counts the sources after it from one less.
-        let sides = match projection.skips_self {
-            true => [(source.wrapping_sub(1), 0..source), (source, source + 1..u64::MAX)],
-            false => [(source, 0..u64::MAX), (source, 0..0)],
-        };
-        for (drawn, targets) in sides {
-            if targets.end <= first || first + size <= targets.start {
-                continue;
-            }
-            for sockets in batches(projection.share(drawn, part)) {
-                // This division is exact for fewer than 2^50 sockets.
-                let owner =
-                    |socket: u64| nearest_whole((exact_float(socket) + 0.5) * inverse - 0.5);
-                let mut count = self.permute(size * degree, key, sockets, |socket| {
-                    first.wrapping_add(owner(socket)) as u32
-                });
-                if targets.start > first || first + size > targets.end {
-                    let (all, mut kept) = (&mut self.batch.targets, 0);
-                    for index in 0..count {
-                        all[kept] = all[index];
-                        kept += usize::from(targets.contains(&all[index].into()));
-                    }
-                    count = kept;
-                }
-                self.send(count);
-            }
-        }
-    }
-
-    /// Fills the batch with the `target` of some entries of a permutation, and returns their number.
-    #[inline(always)]
-    fn permute(
-        &mut self,
-        size: u64,
-        key: u64,
-        indices: Range<u64>,
-        target: impl Fn(u64) -> u32,
-    ) -> usize {
-        let (order, count) = (Permutation::new(size), (indices.end - indices.start) as usize);
-        let targets = &mut self.batch.targets;
-        with_widest_vectors(
-            #[inline(always)]
-            || {
-                let entries = order.list::<LANES>(key, indices.start, count);
-                *targets = lanes(|k| target(entries[k]));
-            },
-        );
-        count
-    }
-
-    /// The children in a graph, which is all one part.
-    fn follow(&mut self, graph: &Graph, wanted: Range<u64>) {
-        if self.source >= graph.n_nodes() {
-            return;
-        }
-        self.begin(0);
-        let Graph::Stored(stored) = graph else {
-            let mut count = 0;
-            graph.for_each_child(self.source, |target, _| {
-                self.batch.targets[count] = target.min(u32::MAX.into()) as u32;
-                count += 1;
-                if count == LANES {
-                    self.send(std::mem::take(&mut count));
-                }
-            });
-            return self.send(count);
-        };
-        let row = stored.row(self.source);
-        let before = |end| stored.targets()[row.clone()].partition_point(|&t| u64::from(t) < end);
-        self.made = before(wanted.start) as u64;
-        for edges in batches(self.made..before(wanted.end) as u64) {
-            let edges = row.start + edges.start as usize..row.start + edges.end as usize;
-            self.batch.targets[..edges.len()].copy_from_slice(&stored.targets()[edges.clone()]);
-            self.draw(edges.len());
-            if let Some(factors) = stored.weights() {
-                self.batch
-                    .weights
-                    .iter_mut()
-                    .zip(&factors[edges.clone()])
-                    .for_each(|(w, by)| *w *= by);
-            }
-            if let Some(more) = stored.delays() {
-                self.batch.delays.iter_mut().zip(&more[edges]).for_each(|(d, more)| *d += more);
-            }
-            (self.visit)(self.batch);
-        }
-    }
-}
-
-fn batches(all: Range<u64>) -> impl Iterator<Item = Range<u64>> {
-    all.clone().step_by(LANES).map(move |first| first..all.end.min(first + LANES as u64))
 }
 
 #[cfg(test)]

@@ -99,7 +99,7 @@ def own_parameters():
     )
 
 
-def volleys():
+def ties():
     """Hundreds of neurons fire at one instant, and their inputs tie."""
     delay = Discrete([2**-10, 2**-9])
     return (
@@ -110,13 +110,26 @@ def volleys():
     )
 
 
+def volleys():
+    """Fixed weights and delays on many edges, with populations that end inside blocks."""
+    circuit = empty().add("E", 2300, CELL, initial=START).add("I", 1100, CELL, initial=START)
+    return (
+        circuit.connect("E", ["E", "I"], indegree=80, weight=0.1, delay=0.0015, self_loops=False)
+        .connect("E", ["E", "I"], p=0.03, weight=0.05, delay=0.00151, synapse=Gamma(2, 800))
+        .connect("I", ["E", "I"], outdegree=300, weight=-0.2, delay=0.004, synapse=Exponential(300))
+        .connect("E", "I", indegree=9, weight=0.1, delay=Uniform(0.0015, 0.003))
+        .drive(26)
+    )
+
+
 def probed(circuit, **options):
     neurons = [k for name, own in circuit.populations.items() if name != "input" for k in own[::97]]
     return sh.Simulation(circuit, seed=1, probe=neurons, probe_step=0.00037, **options)
 
 
 @pytest.fixture(
-    scope="module", params=[all_rules, many_projections, like_populations, own_parameters, volleys]
+    scope="module",
+    params=[all_rules, many_projections, like_populations, own_parameters, ties, volleys],
 )
 def whole(request):
     """A run on one thread with no cut, and its spikes."""
@@ -179,7 +192,7 @@ def skip_ids(source, target, count):
 
 
 @pytest.mark.parametrize("skipped", [2**26 - 2000, 2**40])
-@pytest.mark.parametrize("build", [all_rules, volleys])
+@pytest.mark.parametrize("build", [all_rules, ties, volleys])
 def test_parents_are_right_however_many_spikes_ago_they_were(build, skipped, path, tmp_path):
     """The engine keeps only 26 bits of a recent parent."""
     simulation = sh.Simulation(build(), seed=1)

@@ -177,6 +177,23 @@ def test_many_like_populations(seed, count, largest):
     assert len(assert_agree(like_populations(seed, count, largest), 0.02, seed)) > 100
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_many_edges_of_one_weight_and_delay(seed):
+    """Their inputs are not filed one by one. They tie with each other, and with some that are."""
+    rng, cell = np.random.default_rng(seed), sh.Neuron(0.01, 20, 10, refractory=8 * TICK)
+    twin = Twin(seed).add("replay", 3, [TICK * np.arange(k + 1, 80, 7) for k in (0, 0, 2)])
+    for name in "AB":
+        twin.add(name, 20, cell, rng.uniform(5, 19, 20)).drive(rng.uniform(18, 28, 20), name)
+    rules = {"p": 0.9}, {"indegree": 20}, {"outdegree": 20}, {"total": 400}
+    for source, target in ["AA", "AB", "BA", "BB"]:
+        twin.connect("replay", target, p=0.9, weight=pick(rng, 1.5, -1.0), delay=4 * TICK)
+        twin.connect("replay", target, indegree=1, weight=1.0, delay=Discrete([4 * TICK, 0.002]))
+        for synapse in None, sh.kernels.Exponential(900), random_synapse(rng, 6):
+            fixed = {"weight": rng.normal(0, 0.2), "delay": TICK * rng.integers(4, 7)}
+            twin.connect(source, target, synapse=synapse, **fixed, **pick(rng, *rules))
+    assert len(assert_agree(twin, 0.02, seed)) > 20
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_exact_ties(seed):
     """Inputs meet each other, the ends of refractory periods, probes and the end of the run."""
