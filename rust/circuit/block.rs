@@ -15,7 +15,7 @@ use super::model::Parts;
 use super::search::Search;
 use super::sums::Sums;
 use super::sweep::{Suspects, Sweep};
-use super::tile::{TILE, Tile};
+use super::tile::{TILE, Tile, WordTile};
 use super::volleys::Volleys;
 use super::walk::{Effect, HELD, Input, Report, Walk};
 use crate::support::random::{Stream, derive};
@@ -82,7 +82,7 @@ pub(super) struct Block {
     /// The rows of the [`Layout`].
     pub state: Vec<Tile>,
     /// One more than the id of the spike that last excited each neuron, or 0.
-    pub causes: Vec<Tile<u64>>,
+    causes: Vec<WordTile>,
     pub free_at: Vec<f64>,
     /// The neurons that are held, with the ends of their refractory times.
     held: Vec<(f64, u16)>,
@@ -124,7 +124,7 @@ impl Block {
         }
         let mut block = Self {
             state,
-            causes: vec![Tile::default(); layout.tiles],
+            causes: vec![WordTile::default(); layout.tiles],
             free_at: vec![f64::NEG_INFINITY; layout.len()],
             held: Vec::new(),
             gaps: Column::new(1, true, |_| 0.0),
@@ -135,6 +135,14 @@ impl Block {
         };
         block.settle(layout, 0.0);
         block
+    }
+
+    pub fn causes(&self) -> &[u64] {
+        bytemuck::cast_slice(&self.causes)
+    }
+
+    pub fn causes_mut(&mut self) -> &mut [u64] {
+        bytemuck::cast_slice_mut(&mut self.causes)
     }
 
     /// Works out what follows from the state, once all before `now` has happened.
@@ -289,7 +297,7 @@ impl Block {
     fn adopt(&mut self, walk: &Walk) {
         let (neuron, free_at) = (walk.neuron, walk.membrane.free_at);
         walk.finish(Tile::cells_mut(&mut self.state));
-        Tile::cells_mut(&mut self.causes)[neuron] = walk.cause;
+        self.causes_mut()[neuron] = walk.cause;
         if free_at >= walk.membrane.now && free_at != self.free_at[neuron] {
             self.held.push((free_at, neuron as u16));
         }

@@ -1,9 +1,9 @@
 //! Inputs on their way to neurons, filed by the slice in which they arrive.
 
+use bytemuck::{Pod, Zeroable, cast_slice_mut};
 use fearless_simd::prelude::*;
 
 use super::account::Account;
-use super::tile::{TILE, Tile};
 use crate::support::error::{Error, Result};
 use crate::support::memory::{prefetch_beyond, reserve_afresh};
 
@@ -89,15 +89,24 @@ impl Window {
     }
 }
 
+/// The times and weights of a chunk, and its tags. Neither lies across two pages of memory.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C, align(4096))]
+struct Pairs([[f64; 2]; CHUNK]);
+
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C, align(2048))]
+struct Tags([u64; CHUNK]);
+
 /// One thread's arrivals, in numbered lists. Each channel of each block has a ring of lists for the
 /// coming slices, and one list for all later ones.
 ///
 /// A list keeps the order in which it was filled, so sums over it are repeatable.
 #[derive(Debug)]
 pub(super) struct Inbox {
-    /// The times and weights of every chunk, and its tags. As long arrays they can have huge pages.
-    pairs: Vec<Tile>,
-    tags: Vec<Tile<u64>>,
+    /// Those of every chunk. As long arrays they can have huge pages.
+    pairs: Vec<Pairs>,
+    tags: Vec<Tags>,
     /// For each list, the place after its last arrival, or 0.
     ends: Vec<u32>,
     /// For each chunk, the one before it in its list, or 0.
@@ -116,8 +125,8 @@ pub(super) const DISCARD: u32 = 0;
 impl Inbox {
     pub fn new(lists: usize, account: Account) -> Self {
         Self {
-            pairs: vec![Tile::ZERO; 2 * CHUNK / TILE],
-            tags: vec![Tile::default(); CHUNK / TILE],
+            pairs: vec![Pairs::zeroed()],
+            tags: vec![Tags::zeroed()],
             ends: vec![0; lists],
             links: vec![0],
             spare: Vec::new(),
@@ -187,13 +196,13 @@ impl Inbox {
         let outcome = match u32::try_from(length) {
             _ if self.failure.is_some() => return None,
             Ok(_) => (self.account.charge(CHUNK as f64 * size, WHAT))
-                .and_then(|()| reserve_afresh(&mut self.pairs, 2 * CHUNK / TILE, WHAT))
-                .and_then(|()| reserve_afresh(&mut self.tags, CHUNK / TILE, WHAT)),
+                .and_then(|()| reserve_afresh(&mut self.pairs, 1, WHAT))
+                .and_then(|()| reserve_afresh(&mut self.tags, 1, WHAT)),
             Err(_) => Err(Error::TooLarge { what: WHAT.into(), bytes: length as f64 * size }),
         };
         outcome.map_err(|error| self.failure = Some(error)).ok()?;
-        self.pairs.resize(2 * length / TILE, Tile::ZERO);
-        self.tags.resize(length / TILE, Tile::default());
+        self.pairs.push(Pairs::zeroed());
+        self.tags.push(Tags::zeroed());
         self.links.push(0);
         Some(self.links.len() as u32 - 1)
     }
@@ -213,8 +222,8 @@ impl Inbox {
     #[inline(always)]
     pub fn get(&self, Chunk { number, count }: Chunk) -> Contents<'_> {
         Contents {
-            pairs: &Tile::cells(&self.pairs).as_chunks().0.as_chunks().0[number as usize],
-            tags: &Tile::cells(&self.tags).as_chunks().0[number as usize],
+            pairs: &self.pairs[number as usize].0,
+            tags: &self.tags[number as usize].0,
             count: count as usize,
         }
     }
@@ -264,11 +273,10 @@ fn fill_chunks(
 /// The pairs and the tags, by the place of an arrival.
 #[inline(always)]
 fn columns<'a>(
-    pairs: &'a mut [Tile],
-    tags: &'a mut [Tile<u64>],
+    pairs: &'a mut [Pairs],
+    tags: &'a mut [Tags],
 ) -> (&'a mut [[f64; 2]], &'a mut [u64]) {
-    let tags = Tile::cells_mut(tags);
-    (&mut Tile::cells_mut(pairs).as_chunks_mut().0[..tags.len()], tags)
+    (cast_slice_mut(pairs), cast_slice_mut(tags))
 }
 
 /// Some consecutive arrivals of a list.

@@ -42,9 +42,7 @@ pub(super) fn save_neurons(engine: &Slices, writer: &mut Writer) {
         let neurons = || layout.nodes().enumerate();
         writer.put(
             &NEURONS,
-            neurons().map(|(k, _)| {
-                row![get(DEVIATION, k), block.free_at[k], Tile::cells(&block.causes)[k]]
-            }),
+            neurons().map(|(k, _)| row![get(DEVIATION, k), block.free_at[k], block.causes()[k]]),
         );
         if let Some(escape) = &layout.escape {
             writer.put(&BUDGETS, neurons().map(|(k, node)| row![node, get(escape.budget_row, k)]));
@@ -121,7 +119,7 @@ fn load_neurons(engine: &mut Slices, reader: &mut Reader, now: f64, causes: usiz
             let cells = Tile::cells_mut(&mut block.state);
             cells[layout.cell(DEVIATION, k)] =
                 if block.free_at[k] >= now { f64::NEG_INFINITY } else { finite(deviation)? };
-            Tile::cells_mut(&mut block.causes)[k] = cause.index(causes)? as u64;
+            block.causes_mut()[k] = cause.index(causes)? as u64;
         }
         block.settle(layout, now);
     }

@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 use super::effects::{CAUSE_BITS, cells_to_rows};
 use super::layout::{Column, DEVIATION, Escape, FIRST_ROW, Layout};
 use super::sums::Sums;
-use super::tile::{TILE, Tile};
+use super::tile::{TILE, Tile, WordTile};
 use crate::support::memory::prefetch_beyond;
 use crate::support::vectors::{exp, four, larger, load, store, vectorized};
 
@@ -56,7 +56,7 @@ impl Suspects {
 /// What a sweep changes.
 pub(super) struct Sweep<'a> {
     pub state: &'a mut [Tile],
-    pub causes: &'a mut [Tile<u64>],
+    pub causes: &'a mut [WordTile],
     pub sums: &'a mut Sums,
     pub suspects: &'a mut Suspects,
 }

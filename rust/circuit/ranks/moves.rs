@@ -53,7 +53,7 @@ impl Slices {
     fn pack(&mut self, number: usize, block: &Block) -> Vec<u64> {
         let floats = Tile::cells(&block.state).iter().chain(&block.free_at);
         let mut parcel = Vec::from_iter(floats.map(|value| value.to_bits()));
-        parcel.extend(Tile::cells(&block.causes));
+        parcel.extend(block.causes());
         let (inbox, mut chunks) = (&mut self.lanes[owner(&self.shares, number)].inbox, Vec::new());
         for list in self.setup.blocks[number].lists.clone() {
             inbox.take(list, &mut chunks);
@@ -72,7 +72,7 @@ impl Slices {
             let bits = words.take(floats.len())?;
             floats.iter_mut().zip(bits).for_each(|(value, &bits)| *value = f64::from_bits(bits));
         }
-        let causes = Tile::cells_mut(&mut block.causes);
+        let causes = block.causes_mut();
         causes.copy_from_slice(words.take(causes.len())?);
         block.settle(layout, setup.grid.start(self.slice));
         let inbox = &mut self.lanes[owner(&self.shares, number)].inbox;

@@ -132,8 +132,6 @@ pub(super) fn end_plain<S: Simd>([x, y]: Halfway<S>) -> [S::f32s; 4] {
 
 #[inline(always)]
 fn polynomial<S: Simd>(terms: &[f32], x: [S::f32s; 4]) -> [S::f32s; 4] {
-    // If it knew the terms, the compiler would unroll the loop and take one vector after another.
-    let terms = std::hint::black_box(terms);
     let mut sum = [S::f32s::splat(x[0].token(), terms[terms.len() - 1]); 4];
     for &term in terms[..terms.len() - 1].iter().rev() {
         sum = four!(k => sum[k].mul_add_precise(x[k], term));
