@@ -20,7 +20,7 @@ HAWKES = {
     "single": (models.single(), 250_000, ("branching", "hazards", "local-graph", "full-scan")),
     "million": (models.million(), 10, ("branching", "hazards")),
     "rat": (models.rat(), 1, ("branching", "hazards")),
-    "balanced": (models.balanced(10**4), 0.1, ("branching", "local-graph")),
+    "balanced": (models.balanced(10**4), 0.1, ("branching", "ceilings", "local-graph")),
 }
 
 
@@ -58,9 +58,9 @@ row("rebop", [shown(seconds(peers.rebop_runs(each, 1)) / each.runs) for each in 
 row('`"auto"` takes', [sh.Simulation(each.process()).method for each in NETWORKS.values()])
 
 print()
-columns = HAWKES["single"][2]
+columns = ("branching", "hazards", "ceilings", "local-graph", "full-scan")
 row("One run", [*columns, '`"auto"` takes'])
-print("|---" * 6 + "|")
+print("|---" * 7 + "|")
 for name, (model, end, methods) in HAWKES.items():
     times = {m: seconds(partial(sh.simulate, model, end, seed=1, method=m)) for m in methods}
     row(

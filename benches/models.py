@@ -63,9 +63,16 @@ def cut(model: sh.Hawkes, n: int, degree: int, weights: list[float]) -> sh.Hawke
     return model
 
 
-def balanced(n: int, kernel: sh.kernels.Kernel = SYNAPSE) -> sh.Hawkes:
+def balanced(
+    n: int,
+    kernel: sh.kernels.Kernel = SYNAPSE,
+    *,
+    link: str | sh.links.Link = "relu",
+    baseline: float = 10,
+    weight: float = 0.001,
+) -> sh.Hawkes:
     split = n * 4 // 5
     excitatory = sh.graphs.fixed_outdegree(n, 1000, seed=1, sources=range(split))
     inhibitory = sh.graphs.fixed_outdegree(n, 1000, seed=1, sources=range(split, n))
-    model = sh.Hawkes(excitatory, kernel, weight=0.001, baseline=10, link="relu")
-    return model.couple(inhibitory, kernel, weight=-0.004)
+    model = sh.Hawkes(excitatory, kernel, weight=weight, baseline=baseline, link=link)
+    return model.couple(inhibitory, kernel, weight=-4 * weight)

@@ -194,10 +194,15 @@ def steady(build: Callable[[], sh.Hawkes], seed: int) -> Job:
 
 def variants() -> Iterator[Row]:
     plain = partial(models.balanced, 10**4)
-    alpha = partial(plain, sh.kernels.Gamma(2, 200, delay=0.001))
-    pieces = partial(models.cut, plain(), 10**4, 1000, [0.001] * 320 + [-0.004] * 80)
-    first, *rest = side_by_side(3, *(partial(steady, each) for each in (plain, alpha, pieces)))
-    for name, result in zip(("alpha kernel", "400 couplings"), rest, strict=True):
+    bent = partial(plain, weight=1e-4)
+    builds = {
+        "exp link": partial(bent, link="exp", baseline=np.log(10)),
+        "sigmoid link": partial(bent, link=sh.links.Sigmoid(100), baseline=np.log(1 / 9)),
+        "alpha kernel": partial(plain, sh.kernels.Gamma(2, 200, delay=0.001)),
+        "400 couplings": partial(models.cut, plain(), 10**4, 1000, [0.001] * 320 + [-0.004] * 80),
+    }
+    first, *rest = side_by_side(5, *(partial(steady, each) for each in (plain, *builds.values())))
+    for name, result in zip(builds, rest, strict=True):
         yield slower(f"balanced, {name}", result, "plain", first)
     many = models.cut(models.million(), 10**6, 1000, [5e-4] * 4096)
     ours, one = side_by_side(3, simulating(lambda: many, 10), simulating(models.million, 10))

@@ -17,6 +17,8 @@ pub enum Method {
     Branching,
     /// Lets a timer of each event compete to be the next parent. For linear models.
     Hazards,
+    /// Thins each node of a network under a ceiling that few of its inputs move.
+    Ceilings,
     /// Draws a time for every jump. From here to `RssaCr`, rates must be constant between jumps.
     FirstReaction,
     /// Searches rates that are kept roughly in order.
@@ -39,9 +41,10 @@ pub enum Method {
 
 impl Method {
     /// Every method with its name. The local graph has its default queue.
-    pub const ALL: [(Self, &str); 13] = [
+    pub const ALL: [(Self, &str); 14] = [
         (Self::Branching, "branching"),
         (Self::Hazards, "hazards"),
+        (Self::Ceilings, "ceilings"),
         (Self::LocalGraph(QueueKind::Arrays), "local-graph"),
         (Self::FullScan, "full-scan"),
         (Self::FirstReaction, "first-reaction"),

@@ -11,7 +11,7 @@ mod walk;
 
 use std::ops::Range;
 
-pub(crate) use memo::Memo;
+pub(crate) use memo::{Memo, prefetch_children};
 pub(crate) use random::Bundle;
 pub use random::{Population, Random};
 pub use stored::Stored;

@@ -332,6 +332,26 @@ impl Random {
         }
     }
 
+    /// Fills `children` with those of `node`, in a graph of at most 2^16 nodes.
+    pub(super) fn list_children(&self, node: u64, mut children: &mut [u16]) {
+        for bundle in self.bundles(node) {
+            let (key, own) = (derive(bundle.key, node), bundle.degree(node) as usize);
+            let (own, rest) = children.split_at_mut(own);
+            with_widest_vectors(
+                #[inline(always)]
+                || {
+                    for (first, chunk) in (0..).step_by(64).zip(own.chunks_mut(64)) {
+                        let entries = bundle.order.list::<64>(key, first, chunk.len());
+                        for (child, entry) in chunk.iter_mut().zip(entries) {
+                            *child = bundle.target(node, entry) as u16;
+                        }
+                    }
+                },
+            );
+            children = rest;
+        }
+    }
+
     #[inline(always)]
     pub(super) fn for_each_child(&self, node: u64, mut visit: impl FnMut(u64)) {
         for bundle in self.bundles(node) {

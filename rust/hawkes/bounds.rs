@@ -51,8 +51,14 @@ impl Hawkes {
 
     /// The age from which an event is too faint to be drawn as a parent.
     pub(crate) fn parent_horizon(&self) -> f64 {
-        // Beside a positive baseline an exponential falls below rounding; alone, it must underflow.
-        let least = if self.marks.is_some() { 0.0 } else { self.baseline_range().0.max(0.0) };
+        // An exponential falls below rounding beside a positive baseline, or beside the change of
+        // input that multiplies a bent link by e at most. Alone, it must underflow.
+        let least = match self.response.link {
+            _ if self.marks.is_some() => 0.0,
+            Link::Linear | Link::Relu => self.baseline_range().0.max(0.0),
+            Link::Softplus { scale } => self.baseline_range().0.max(scale),
+            Link::Exp | Link::Sigmoid { .. } => 1.0,
+        };
         let horizon = |coupling: &super::Coupling| match coupling.kernel.shape() {
             Shape::Exponential { rate } => {
                 coupling.kernel.delay()

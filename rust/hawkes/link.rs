@@ -52,6 +52,23 @@ impl Link {
         }
     }
 
+    /// The intensity that no input exceeds.
+    #[inline]
+    pub(crate) fn limit(self) -> f64 {
+        if let Self::Sigmoid { maximum } = self { maximum } else { f64::INFINITY }
+    }
+
+    /// The highest input whose intensity is at most `rate`, which lies from 0 to the limit.
+    #[inline]
+    pub(crate) fn inverse(self, rate: f64) -> f64 {
+        match self {
+            Self::Linear | Self::Relu => rate,
+            Self::Softplus { scale } => rate + scale * (-(-rate / scale).exp_m1()).ln(),
+            Self::Exp => rate.ln(),
+            Self::Sigmoid { maximum } => (rate / (maximum - rate)).ln(),
+        }
+    }
+
     /// The derivative of the intensity by the input.
     #[inline]
     pub(crate) fn slope(self, input: f64) -> f64 {

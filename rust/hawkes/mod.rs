@@ -2,6 +2,7 @@
 
 mod acting;
 mod bounds;
+mod ceilings;
 mod link;
 mod look_ahead;
 mod marks;
@@ -18,7 +19,7 @@ pub use model::{Baseline, Hawkes, Response};
 pub(crate) use model::{Coupling, Drive};
 pub(crate) use network::Network;
 pub(crate) use setup::{Setup, Spike};
-pub(crate) use sums::{Batch, Sums};
+pub(crate) use sums::Sums;
 
 use crate::support::state::Table;
 

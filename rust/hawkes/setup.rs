@@ -164,6 +164,15 @@ impl Setup {
         self.clock.elapsed(sum_rounded_up(reported, refractory))
     }
 
+    /// The drives that act on `node`, by their numbers.
+    #[inline]
+    pub fn drives_of(&self, node: usize) -> &[u32] {
+        if self.model.drives.is_empty() {
+            return &[];
+        }
+        self.drive_index.get_or_init(|| Acting::drives(&self.model.drives)).of(node as u64)
+    }
+
     /// The sum of the baseline and the drives of `node`, and the sum of their positive parts.
     #[inline]
     pub fn baseline_at(&self, node: usize, time: f64) -> Result<(f64, f64)> {
@@ -177,8 +186,7 @@ impl Setup {
         };
         let (drives, node) = (&self.model.drives, node as u64);
         if drives.len() > FEW_DRIVES {
-            let index = self.drive_index.get_or_init(|| Acting::drives(drives));
-            index.of(node).iter().try_for_each(|&drive| add(drive as usize))?;
+            self.drives_of(node as usize).iter().try_for_each(|&drive| add(drive as usize))?;
         } else {
             (0..drives.len()).filter(|&d| drives[d].nodes.contains(node)).try_for_each(add)?;
         }

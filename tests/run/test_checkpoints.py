@@ -160,7 +160,7 @@ def edited(source, target, edit):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda header: header.update(version=3, written_by="9.0"), "version 3.*9.0.*Upgrade"),
+        (lambda header: header.update(version=9, written_by="9.0"), "version 9.*9.0.*Upgrade"),
         (lambda header: header["model"]["link"].update(type="_checks"), "damaged.*_checks"),
         (lambda header: header["model"].update(marks={}), "damaged.*distribution"),
         (lambda header: header["state"].pop("offspring.key"), "too few rows in offspring.key"),

@@ -88,6 +88,20 @@ def regression():
     )
 
 
+def ceilings_run(n=4, degree=2, **options):
+    """All that needs version 3 of the format: ceilings, over every kind of running sum."""
+    graph = sh.graphs.fixed_outdegree(n, degree, seed=1)
+    model = (
+        sh.Hawkes(
+            graph, Gamma(3, 90), weight=0.03 / degree, baseline=3, link="exp", refractory=0.01
+        )
+        .couple(graph, Exponential(30, delay=0.01), weight=-0.05 / degree)
+        .couple(sh.graphs.ring(n, 1), Box(0.05, delay=0.02), weight=0.01)
+        .drive(sh.Rate([0, 0.1], [-1, 1], interpolation="linear", period=0.25), nodes=[0, 2])
+    )
+    return sh.Simulation(model, **{"seed": 1, "method": "ceilings"} | options)
+
+
 def jump_process(flowing):
     """Reactions, a mark, steps in time, triggers and a derived value; and perhaps flows."""
     jumps = [
@@ -186,6 +200,9 @@ if __name__ == "__main__":
     (folder / "public.pickle").write_bytes(pickle.dumps(public_objects()))
     ETAS.save(folder / "etas.sparsehawk")
     write_circuits(folder)
+    simulation = ceilings_run()
+    simulation.run(3)
+    simulation.save(folder / "ceilings.sparsehawk")
     run_of("linear-branching").write(folder / "written", 3)
     for name in RUNS | PROCESSES:
         simulation = run_of(name, replicates=2)

@@ -21,8 +21,8 @@ from numpy.typing import NDArray
 from sparsehawk._base import _core, atomic, memory
 from sparsehawk._base.errors import FormatError, TooLargeError
 
-VERSION = 2
-"""The newest. A file has the oldest that can hold its model, so that earlier releases open it."""
+VERSION = 3
+"""The newest. A file has the oldest that can hold its content, so that earlier releases open it."""
 
 _HEADER = "header.json"
 

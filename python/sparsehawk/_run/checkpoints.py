@@ -44,6 +44,7 @@ def describe(runner: Runner) -> dict[str, Any]:
     state = runner.run.save()
     return {
         "kind": "checkpoint",
+        **({"version": 3} if runner.settings.method == "ceilings" else {}),
         "run": identity(runner),
         "model": runner.model._describe(),
         "settings": describe_settings(runner.settings),

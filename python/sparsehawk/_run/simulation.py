@@ -253,8 +253,8 @@ def simulate(
     seed
         An integer, `SeedSequence` or `Generator`; fresh entropy by default.
     method
-        `"branching"`, `"hazards"`, `"local-graph"` or `"full-scan"`, or one of those for jump
-        processes. `"auto"` takes the fastest for the model. A circuit has only `"slices"`.
+        `"branching"`, `"hazards"`, `"ceilings"`, `"local-graph"` or `"full-scan"`, or one of those
+        for jump processes. `"auto"` takes the fastest for the model. A circuit has only `"slices"`.
     history
         Events at or before `start`, which act on the run and can be parents: a frame, an array of
         times, or a list of such arrays by node. New ids follow theirs.

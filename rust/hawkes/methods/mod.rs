@@ -14,7 +14,8 @@ use self::hazards::Hazards;
 use self::legacy::{Heirs, Legacy};
 use crate::engine::{Engine, Pace};
 use crate::engine::{Method, Options, QueueKind, Shard, Subject};
-use crate::hawkes::{Hawkes, Network, Setup, Spike, Sums};
+use crate::hawkes::ceilings::Ceilings;
+use crate::hawkes::{Coupling, Hawkes, Network, Setup, Spike, Sums};
 use crate::loops::full_scan::FullScan;
 use crate::loops::local_graph::LocalGraph;
 use crate::loops::queue::{Ordered, Tournament};
@@ -99,6 +100,11 @@ impl Shared {
             (_, Some(background)) => {
                 Box::new(Thinned::new(setup, background, heirs, &self.sums, key)?)
             }
+            (Method::Ceilings, _) => {
+                let process = Ceilings::new(setup.clone(), &self.sums, derive(key, 2))?;
+                let sampler = Sampler::new(process, derive(key, 3), setup.clock, setup.first_id);
+                Box::new(LocalGraph::<_, Tournament>::new(sampler))
+            }
             (Method::LocalGraph(QueueKind::Arrays), _) => {
                 Box::new(LocalGraph::<_, Tournament>::new(sampler(setup, &self.arrays, key, true)?))
             }
@@ -126,8 +132,8 @@ fn check_method(method: Method, model: &Hawkes) -> Result<()> {
     let endless = model.couplings.iter().any(|c| c.peak > 0.0 && c.kernel.mass().is_infinite());
     let expected = match method {
         Method::Branching if model.floor().is_none() => {
-            "\"local-graph\" or \"full-scan\" for the exponential link, whose unbounded slope \
-             leaves branching nothing to draw candidates from"
+            "\"ceilings\", \"local-graph\" or \"full-scan\" for the exponential link, whose \
+             unbounded slope leaves branching nothing to draw candidates from"
         }
         Method::Branching if endless => {
             "\"hazards\", \"local-graph\" or \"full-scan\" for a run with no end in which events \
@@ -137,12 +143,15 @@ fn check_method(method: Method, model: &Hawkes) -> Result<()> {
             "\"auto\", \"local-graph\" or \"full-scan\" for a model with a link, a refractory time \
              or a reset, whose intensity is not a sum of hazards"
         }
-        Method::Branching | Method::Hazards | Method::FullScan | Method::LocalGraph(_) => {
-            return Ok(());
+        Method::Ceilings if model.couplings.iter().any(Coupling::is_read_from_log) => {
+            "\"auto\", \"local-graph\" or \"full-scan\" for a kernel with no running sum, as \
+             ceilings take only Box, Piecewise, Exponential, and Gamma of whole shape up to 8"
         }
+        Method::Branching | Method::Hazards | Method::Ceilings => return Ok(()),
+        Method::FullScan | Method::LocalGraph(_) => return Ok(()),
         _ => {
-            "\"auto\", \"branching\", \"hazards\", \"local-graph\" or \"full-scan\" for a Hawkes \
-              model, as the others are for jump processes"
+            "\"auto\", \"branching\", \"hazards\", \"ceilings\", \"local-graph\" or \"full-scan\" \
+             for a Hawkes model, as the others are for jump processes"
         }
     };
     Err(Error::invalid("method", expected, format_args!("{:?}", method.name())))

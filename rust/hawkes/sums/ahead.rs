@@ -4,8 +4,11 @@
 //! before any candidate is judged. Every sum takes the same additions in the same order as it does
 //! one candidate at a time, so the events are the same.
 
-use super::{Effect, Sums, couplings_of};
-use crate::support::threads::{self, for_each};
+use super::Sums;
+use super::taps::{Effect, couplings_of, for_each_of};
+use crate::graph::{Memo, prefetch_children};
+use crate::hawkes::Setup;
+use crate::support::threads::{self, for_each, in_step};
 
 /// A large graph's targets are sorted into parts of this many, whose sums fit in the cache.
 const PART_BITS: u32 = u16::BITS;
@@ -97,84 +100,52 @@ impl Sums {
 
     /// Makes the deliveries of `batch`, empties it, and gives the input of each candidate.
     pub fn read(&mut self, batch: &mut Batch) -> Vec<[f64; 2]> {
-        let (setup, workers) = (&*self.setup, threads::count());
-        let remembered =
-            (0..setup.model.couplings.len()).all(|coupling| setup.memo(coupling).is_some());
-        let n_nodes = setup.model.n_nodes as usize;
-        let width = if remembered { n_nodes.div_ceil(workers) } else { 1 << PART_BITS };
-        let (Batch { deliveries, readings, piles, .. }, count) =
-            (&mut *batch, n_nodes.div_ceil(width));
-        let share = deliveries.len().div_ceil(workers).max(1);
-        if !remembered {
-            piles.resize(piles.len().max(workers), vec![Pile::default(); count]);
-            for_each(deliveries.chunks(share).zip(&mut *piles), |(deliveries, piles)| {
-                piles.iter_mut().for_each(Pile::clear);
-                for Delivery { coupling, node, .. } in deliveries {
-                    setup.model.couplings[*coupling].graph.for_each_child(*node, |child, _| {
-                        piles[(child >> PART_BITS) as usize].targets.push(child as u16);
-                    });
-                    piles.iter_mut().for_each(|pile| pile.ends.push(pile.targets.len() as u32));
-                }
-            });
-        }
-        // The targets of a delivery within a part, and the node from which they count.
-        let targets = |index: usize, part: usize| -> (&[u16], usize) {
-            let Delivery { coupling, node, .. } = deliveries[index];
-            match setup.memo(coupling).filter(|_| remembered) {
-                Some(memo) => {
-                    deliveries.get(index + 1).inspect(|next| memo.prefetch(next.node, part, count));
-                    (
-                        memo.children_within(
-                            &setup.model.couplings[coupling].graph,
-                            node,
-                            part * width..(part + 1) * width,
-                        ),
-                        part * width,
-                    )
-                }
-                None => (piles[index / share][part].row(index % share), 0),
-            }
-        };
-
+        let Batch { deliveries, readings, piles, .. } = batch;
+        let targets = Targets::of(&self.setup, deliveries, piles);
+        let (n_nodes, width) = (self.setup.model.n_nodes as usize, targets.width());
         let stages = Vec::from_iter(self.decays.iter().map(|decay| decay.stage));
-        let mut parts = Vec::from_iter((0..count).map(|_| (Vec::new(), Vec::new())));
+        let mut parts = Vec::from_iter((0..n_nodes.div_ceil(width)).map(|_| Part::default()));
         for sums in self.decays.iter_mut().flat_map(|decay| &mut decay.sums) {
-            parts.iter_mut().zip(sums.chunks_mut(width)).for_each(|(part, sums)| part.0.push(sums));
+            parts
+                .iter_mut()
+                .zip(sums.chunks_mut(width))
+                .for_each(|(part, own)| part.sums.push(own));
         }
-        (0..)
-            .zip(&*readings)
-            .for_each(|(index, r)| parts[r.node / width].1.push((index, [0.0; 2])));
-        for_each(parts.iter_mut().enumerate(), |(part, (arrays, inputs))| {
+        let work = |(number, part): (usize, &mut Part)| {
+            let (rows, origin) = targets.rows(deliveries, number);
             let mut done = 0;
-            let mut deliver_up_to = |arrays: &mut [&mut [f64]], stop: usize| {
-                let first = std::mem::replace(&mut done, stop);
-                for (index, Delivery { array, amount, .. }) in
-                    (first..).zip(&deliveries[first..stop])
-                {
-                    let (targets, first) = targets(index, part);
-                    let (sums, amount) = (&mut *arrays[*array], *amount);
-                    add_to_each(sums, targets, first, amount);
+            let mut deliver_up_to = |sums: &mut [&mut [f64]], stop: usize| {
+                for index in std::mem::replace(&mut done, stop)..stop {
+                    rows.get(index + 2).inspect(|row| prefetch_children(row));
+                    let Delivery { array, amount, .. } = deliveries[index];
+                    let sums = &mut *sums[array];
+                    for_each_of(rows[index], move |target| sums[target - origin] += amount);
                 }
             };
-            for (index, input) in inputs {
-                let Reading { time, node, after }: &Reading = &readings[*index];
-                deliver_up_to(arrays, *after);
-                for (stage, sums) in stages.iter().zip(arrays.chunks(2)) {
+            let nodes = number * width..(number + 1) * width;
+            for Reading { time, node, after } in readings.iter().filter(|r| nodes.contains(&r.node))
+            {
+                deliver_up_to(&mut part.sums, *after);
+                let mut input = [0.0; 2];
+                for (stage, sums) in stages.iter().zip(part.sums.chunks(2)) {
                     let scale = stage.scale(*time);
-                    *input =
-                        [0, 1].map(|sign| input[sign] + sums[sign][node - part * width] * scale);
+                    input = [0, 1].map(|sign| input[sign] + sums[sign][node - nodes.start] * scale);
                 }
+                part.inputs.push(input.map(|total| total.max(0.0)));
             }
-            deliver_up_to(arrays, deliveries.len());
-        });
+            deliver_up_to(&mut part.sums, deliveries.len());
+        };
+        if parts.len() <= threads::count() {
+            in_step(parts.iter_mut().enumerate(), work);
+        } else {
+            for_each(parts.iter_mut().enumerate(), work);
+        }
 
-        let mut inputs = vec![[0.0; 2]; readings.len()];
-        parts
-            .into_iter()
-            .flat_map(|part| part.1)
-            .for_each(|(index, input)| inputs[index] = input.map(|total| total.max(0.0)));
+        let mut found = Vec::from_iter(parts.into_iter().map(|part| part.inputs.into_iter()));
+        let inputs =
+            readings.iter().filter_map(|reading| found[reading.node / width].next()).collect();
         if let Some(last) = readings.last() {
-            self.catch_up(last.time, 0);
+            self.move_to(last.time);
         }
         deliveries.clear();
         readings.clear();
@@ -183,13 +154,79 @@ impl Sums {
     }
 }
 
-/// Adds `amount` to the sum of each of `targets`, which count from `first`.
-#[inline(never)]
-fn add_to_each(sums: &mut [f64], targets: &[u16], first: usize, amount: f64) {
-    let mut add = |target: &u16| sums[usize::from(*target) - first] += amount;
-    let (blocks, rest) = targets.as_chunks::<8>();
-    blocks.iter().for_each(|block| block.iter().for_each(&mut add));
-    rest.iter().for_each(add);
+/// A range of nodes that one thread works on: its share of each array, and the inputs that it read.
+#[derive(Default)]
+#[repr(align(128))]
+struct Part<'a> {
+    sums: Vec<&'a mut [f64]>,
+    inputs: Vec<[f64; 2]>,
+}
+
+/// Where the targets of a batch's deliveries are listed.
+enum Targets<'a> {
+    /// A part here is so many of the memos' own.
+    Remembered { setup: &'a Setup, parts: usize },
+    /// Each thread has listed a `share` of the deliveries.
+    Piled { piles: &'a [Vec<Pile>], share: usize },
+}
+
+impl<'a> Targets<'a> {
+    fn of(setup: &'a Setup, deliveries: &[Delivery], piles: &'a mut Vec<Vec<Pile>>) -> Self {
+        let (model, workers) = (&setup.model, threads::count());
+        if (0..model.couplings.len()).all(|coupling| setup.memo(coupling).is_some()) {
+            return Self::Remembered { setup, parts: Memo::PARTS.div_ceil(workers) };
+        }
+        let share = deliveries.len().div_ceil(workers).max(1);
+        let parts = model.n_nodes.div_ceil(1 << PART_BITS) as usize;
+        piles.resize_with(piles.len().max(workers), || vec![Pile::default(); parts]);
+        in_step(deliveries.chunks(share).zip(&mut *piles), |(deliveries, piles)| {
+            piles.iter_mut().for_each(Pile::clear);
+            for Delivery { coupling, node, .. } in deliveries {
+                model.couplings[*coupling].graph.for_each_child(*node, |child, _| {
+                    piles[(child >> PART_BITS) as usize].targets.push(child as u16);
+                });
+                piles.iter_mut().for_each(|pile| pile.ends.push(pile.targets.len() as u32));
+            }
+        });
+        Self::Piled { piles, share }
+    }
+
+    /// The number of nodes in a part.
+    fn width(&self) -> usize {
+        match *self {
+            Self::Remembered { setup, parts } => parts * Memo::part_size(setup.model.n_nodes),
+            Self::Piled { .. } => 1 << PART_BITS,
+        }
+    }
+
+    /// The targets of each delivery within a part, and the number that its first node has there.
+    fn rows(&self, deliveries: &[Delivery], part: usize) -> (Vec<&'a [u16]>, usize) {
+        match *self {
+            Self::Remembered { setup, parts } => {
+                let row = |&Delivery { coupling, node, .. }: &Delivery| {
+                    let (graph, own) =
+                        (&setup.model.couplings[coupling].graph, part * parts..(part + 1) * parts);
+                    setup
+                        .memo(coupling)
+                        .map_or(&[][..], |memo| memo.children_within(graph, node, own))
+                };
+                // Threads start at different places, and so share the listing of new rows.
+                let first = deliveries.len() * part * parts / Memo::PARTS;
+                let (late, early) = deliveries.split_at(first);
+                let mut rows = Vec::from_iter(early.iter().chain(late).map(row));
+                rows.rotate_right(first);
+                (rows, part * self.width())
+            }
+            Self::Piled { piles, share } => (
+                piles
+                    .iter()
+                    .take(deliveries.len().div_ceil(share))
+                    .flat_map(|own| own[part].rows())
+                    .collect(),
+                0,
+            ),
+        }
+    }
 }
 
 impl Pile {
@@ -198,9 +235,8 @@ impl Pile {
         self.ends.clear();
     }
 
-    #[inline]
-    fn row(&self, index: usize) -> &[u16] {
-        &self.targets[index.checked_sub(1).map_or(0, |before| self.ends[before]) as usize
-            ..self.ends[index] as usize]
+    fn rows(&self) -> impl Iterator<Item = &[u16]> {
+        let starts = [0].iter().chain(&self.ends);
+        starts.zip(&self.ends).map(|(&start, &end)| &self.targets[start as usize..end as usize])
     }
 }

@@ -6,7 +6,9 @@
 
 use super::BySign;
 use crate::hawkes::Spike;
+use crate::hawkes::look_ahead::Outlook;
 use crate::kernel::{Curve, Kernel, Shape};
+use crate::support::vectors::larger;
 
 /// Each stage costs an addition a synapse, and a longer chain would lose digits.
 const MOST_STAGES: f64 = 8.0;
@@ -15,7 +17,7 @@ const MOST_STAGES: f64 = 8.0;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Chain {
     pub rate: f64,
-    /// 0 for an exponential kernel, whose sums are saved. Those of a gamma are made again.
+    /// 0 for an exponential kernel, whose sums are saved. Those of a gamma can be made again.
     pub shape: usize,
 }
 
@@ -39,6 +41,8 @@ impl Chain {
 #[derive(Clone)]
 pub(super) struct Decay {
     pub stage: Stage,
+    /// Its [`Stage::scale`] at the time that the sums have been brought up to.
+    pub scale: f64,
     pub sums: BySign<f64>,
 }
 
@@ -96,5 +100,32 @@ pub(super) fn renew(decays: &mut [Decay], now: f64) {
             decay.sums.iter_mut().flatten().zip(from).for_each(|(sum, from)| *sum += scale * from);
         }
         decay.stage.origin = now;
+    }
+}
+
+/// Adds the net input of `node` through each chain to `outlook`.
+///
+/// With the origin at the present, every later input is a weighted mean of the stages and 0, and the
+/// weight of the last stage, which is the present input, falls no faster than at the chain's rate.
+#[inline(always)]
+pub(super) fn add_outlooks(mut decays: &[Decay], node: usize, outlook: &mut Outlook) {
+    let net = |decay: &Decay| decay.sums[0][node] - decay.sums[1][node];
+    while let Some(first) = decays.first() {
+        let Chain { rate, shape } = first.stage.chain;
+        let chain;
+        (chain, decays) = decays.split_at(shape.max(1));
+        let (value, highest) = if let [only] = chain {
+            let value = net(only) * only.scale;
+            (value, larger(value, 0.0))
+        } else {
+            (1..=chain.len()).fold((0.0, 0.0), |(_, highest), count| {
+                let terms = chain.iter().zip(&chain[chain.len() - count..]);
+                let stage = terms.map(|(from, by)| net(from) * by.scale).sum();
+                (stage, larger(stage, highest))
+            })
+        };
+        outlook.value += value;
+        outlook.room += highest - value;
+        outlook.slope += (highest - value) * rate;
     }
 }

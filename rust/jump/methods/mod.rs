@@ -81,6 +81,9 @@ fn check_method(options: &Options, process: &JumpProcess) -> Result<()> {
         (Method::Branching | Method::Hazards, _) => {
             "\"auto\" or another method for jump processes, which have no families of events".into()
         }
+        (Method::Ceilings, _) => {
+            "\"auto\" or another method for jump processes, which sum no inputs".into()
+        }
         (Method::Inverse | Method::Chv, _) => return Ok(()),
         (Method::FullScan | Method::LocalGraph(_), _) => match process.unbounded() {
             Some(name) => format!(

@@ -12,7 +12,7 @@ from sparsehawk.graphs import chain, erdos_renyi, fixed_outdegree, stochastic_bl
 from sparsehawk.kernels import Box, Exponential
 from sparsehawk.links import Exp, Sigmoid, Softplus
 
-NONLINEAR = ["branching", "local-graph", "full-scan"]
+NONLINEAR = ["branching", "ceilings", "local-graph", "full-scan"]
 
 
 @pytest.fixture
@@ -44,7 +44,7 @@ def test_a_negative_weight_on_negative_edges_is_scored_and_fitted_as_excitation(
     assert fits[1].model.stationary_rates() == pytest.approx(fits[0].model.stationary_rates())
 
 
-@pytest.mark.parametrize("method", ["auto", "full-scan"])
+@pytest.mark.parametrize("method", ["auto", "ceilings", "full-scan"])
 def test_a_loose_thinning_bound_is_not_an_explosion(method):
     model = sh.Hawkes(kernel=Exponential(1000), weight=0.05, baseline=math.log(5), link="exp")
     events = sh.simulate(model.couple(None, Box(0.01), weight=-1), 1000, seed=1, method=method)
@@ -62,7 +62,7 @@ def test_a_dead_time_is_not_lengthened_by_a_late_start(method, rate):
     assert abs(count - mean) < Z * math.sqrt(mean / 4)
 
 
-@pytest.mark.parametrize("method", ["local-graph", "full-scan"])
+@pytest.mark.parametrize("method", ["ceilings", "local-graph", "full-scan"])
 def test_a_dead_time_that_floats_cannot_follow_is_refused(method):
     model = sh.Hawkes(baseline=sh.Rate([1e9, 1e9 + 0.001], [1e7, 0]), refractory=1e-7)
     with pytest.raises(sh.ResolutionError, match="refractory time of 1e-7"):
@@ -116,7 +116,7 @@ def test_auto_sees_that_one_clamped_node_wastes_candidates():
 
     assert sh.Simulation(model(1)).method == "branching"
     for clamped in (model(1).drive(1e7, nodes=[0]), model(np.r_[1e7, np.ones(999)])):
-        assert sh.Simulation(clamped).method == "local-graph"
+        assert sh.Simulation(clamped).method == "ceilings"
 
 
 def test_auto_weighs_the_levels_of_an_input_by_how_long_they_last():
@@ -126,17 +126,17 @@ def test_auto_weighs_the_levels_of_an_input_by_how_long_they_last():
         return sh.Simulation(model.drive(sh.Rate(times, values, **period))).method
 
     assert method(1, [0.9, 0.9 + 1e-9], [1e9, 0]) == "branching"
-    assert method(1, [0, 0.5], [1e9, 0]) == "local-graph"
-    assert method(1, [1.7e9, 1.7e9 + 0.5], [1e9, 0]) == "local-graph"
+    assert method(1, [0, 0.5], [1e9, 0]) == "ceilings"
+    assert method(1, [1.7e9, 1.7e9 + 0.5], [1e9, 0]) == "ceilings"
     assert method(1e4, [0, 0.5], [-1e4, 0], period=1) == "branching"
-    assert method(1e4, [0, 0.9999], [-1e4, 0], period=1) == "local-graph"
+    assert method(1e4, [0, 0.9999], [-1e4, 0], period=1) == "ceilings"
 
 
 def test_auto_sees_that_marks_multiply_the_candidates():
     graph, options = fixed_outdegree(1000, 100, seed=1), {"link": "relu", "refractory": 0.002}
     model = sh.Hawkes(graph, Exponential(100), weight=0.001, baseline=5, **options)
     assert sh.Simulation(model.with_marks(sh.marks.Gamma(2, 2))).method == "branching"
-    assert sh.Simulation(model.with_marks(sh.marks.Gamma(100, 0.01))).method == "local-graph"
+    assert sh.Simulation(model.with_marks(sh.marks.Gamma(100, 0.01))).method == "ceilings"
 
 
 def test_each_node_saturates_by_itself(limit):
@@ -185,8 +185,9 @@ def test_the_states_of_all_replicates_must_fit_together(method, limit, tmp_path)
     limit(1e6)
     with pytest.raises(sh.TooLargeError, match="60 replicates at once.*simulate"):
         sh.Simulation(model, **run).count(0.001, 0.001)
-    # That of the local graph is refused already for the size of its file.
-    with pytest.raises(sh.TooLargeError, match="opening" if "local" in method else "60 replicates"):
+    # One with a candidate for each node is refused already for the size of its file.
+    is_large = method in ("ceilings", "local-graph")
+    with pytest.raises(sh.TooLargeError, match="opening" if is_large else "60 replicates"):
         sh.load(tmp_path / "run")
     assert sh.simulate(model, 0.001, **run).equals(expected)
 

@@ -16,7 +16,7 @@ SIGNED = sh.Graph.from_matrix([[-0.5, 0.9, 0.4], [-0.8, 0, 0.6], [0.3, -1.2, 0.2
 LINKS = [ReLU(), Softplus(2), Sigmoid(15), Exp()]
 
 
-@pytest.fixture(params=["branching", "local-graph", "full-scan"])
+@pytest.fixture(params=["branching", "ceilings", "local-graph", "full-scan"])
 def method(request):
     return request.param
 
@@ -40,7 +40,7 @@ def circuit(link, **options):
 
 
 def pairs():
-    methods = ("branching", "local-graph", "full-scan")
+    methods = ("branching", "ceilings", "local-graph", "full-scan")
     return [(link, m) for link in LINKS for m in methods if (link, m) != (Exp(), "branching")]
 
 
@@ -74,7 +74,9 @@ def test_methods_agree_on_counts_after_a_history(link, options):
         groups = [pl.col("node") == node for node in range(3)] + [pl.col("parent") < 5]
         return np.transpose([counts(events.filter(group), 20_000) for group in groups])
 
-    assert_same_mean(sizes("branching"), sizes("local-graph"))
+    expected = sizes("local-graph")
+    assert_same_mean(sizes("branching"), expected)
+    assert_same_mean(sizes("ceilings"), expected)
 
 
 @pytest.mark.parametrize(("link", "method"), pairs(), ids=str)
@@ -113,7 +115,7 @@ def test_a_node_that_resets_is_a_renewal_process(method):
     assert (events["parent"] == events["id"] - 1).all()
 
 
-@pytest.mark.parametrize("method", ["local-graph", "full-scan"])
+@pytest.mark.parametrize("method", ["ceilings", "local-graph", "full-scan"])
 def test_the_exponential_link_recovers_from_deep_inhibition_without_stalling(method):
     model = sh.Hawkes(kernel=Exponential(1), weight=-60, baseline=25, link="exp", reset=True)
     simulation = sh.Simulation(model, seed=1, method=method)
@@ -197,12 +199,12 @@ def test_silencing_some_nodes_or_times_keeps_the_tuned_path():
 
 def test_auto_avoids_thinning_where_nearly_all_would_be_rejected():
     assert sh.Simulation(sh.Hawkes(baseline=1e9, refractory=0.01)).method == "local-graph"
-    assert sh.Simulation(balanced(100, 10, "exp")).method == "local-graph"
+    assert sh.Simulation(balanced(100, 10, "exp")).method == "ceilings"
     with pytest.raises(ValueError, match='"local-graph" or "full-scan" for the exponential link'):
         sh.Simulation(balanced(100, 10, "exp"), method="branching")
 
 
-@pytest.mark.parametrize("method", ["auto", "full-scan"])
+@pytest.mark.parametrize("method", ["auto", "ceilings", "full-scan"])
 @pytest.mark.parametrize("baseline", [800, 100])
 def test_an_overflowing_rate_is_an_explosion(method, baseline):
     with pytest.raises(sh.ExplosionError, match="at time") as caught:
@@ -212,7 +214,10 @@ def test_an_overflowing_rate_is_an_explosion(method, baseline):
 
 @pytest.mark.parametrize(
     ("link", "method"),
-    [("exp", "auto"), ("relu", "branching"), ("relu", "local-graph"), ("softplus", "auto")],
+    [
+        *[("exp", "auto"), ("exp", "ceilings"), ("softplus", "auto")],
+        *[("relu", "branching"), ("relu", "ceilings"), ("relu", "local-graph")],
+    ],
 )
 def test_a_runaway_is_an_explosion_with_the_events_so_far(link, method):
     model = model_h(weight=1.5, link=link)
@@ -224,7 +229,7 @@ def test_a_runaway_is_an_explosion_with_the_events_so_far(link, method):
     assert events[:3].equals(sh.simulate(model, earlier, seed=1, method=method))
 
 
-@pytest.mark.parametrize("method", ["local-graph", "full-scan"])
+@pytest.mark.parametrize("method", ["ceilings", "local-graph", "full-scan"])
 def test_a_refractory_node_with_any_input_fires_as_its_dead_time_ends(method):
     model = sh.Hawkes(baseline=[800, 40], link="exp", refractory=0.002)
     for node in sh.simulate(model, 1, seed=1, method=method).partition_by("node"):

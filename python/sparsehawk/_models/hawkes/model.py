@@ -86,7 +86,7 @@ class Hawkes(Network):
     _KIND = "a Hawkes model"
     _KINDS = "Hawkes models"
     _TYPE = "Hawkes"
-    _METHODS = ("branching", "hazards", "local-graph", "full-scan")
+    _METHODS = ("branching", "hazards", "ceilings", "local-graph", "full-scan")
     _INSTEAD_OF_FUNCTIONS = 'Tabulate it with Rate(times, values, interpolation="linear")'
 
     def __init__(

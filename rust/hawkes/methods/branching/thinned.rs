@@ -14,7 +14,8 @@ use crate::engine::{Engine, Goal, Pacer, Work, check_rate, out_of_memory};
 use crate::hawkes::methods::background::{Background, FLOOR, Immigrants};
 use crate::hawkes::methods::legacy::Heirs;
 use crate::hawkes::methods::unborn::Unborn;
-use crate::hawkes::{Batch, Setup, Spike, Sums};
+use crate::hawkes::sums::{Batch, SYNAPSES_PER_STEP};
+use crate::hawkes::{Setup, Spike, Sums};
 use crate::piecewise::Candidate;
 use crate::scheduler::Due;
 use crate::support::error::Result;
@@ -24,9 +25,6 @@ use crate::support::random::{Stream, derive};
 use crate::support::state::{Reader, Table, Writer, row};
 
 const LAST_IDS: Table<2> = Table("last_ids", ["node", "id"]);
-
-/// Deliveries stop for a look at the clock after about this many synapses.
-const SYNAPSES_PER_STEP: u64 = 1 << 18;
 
 const MOST_GATHERED: usize = 1 << 15;
 
@@ -38,8 +36,6 @@ pub(in crate::hawkes::methods) struct Thinned {
     setup: Arc<Setup>,
     immigrants: Immigrants,
     sums: Sums,
-    /// Until the sums have taken in the history, where to leave a copy of them once they have.
-    preparing: Option<Arc<OnceLock<Sums>>>,
     /// The candidates that events have proposed.
     candidates: BinaryHeap<Due<Unborn>>,
     /// How far ahead candidates are gathered, if they are; and those whose inputs are known.
@@ -62,15 +58,7 @@ impl Thinned {
         prepared: &Arc<OnceLock<Sums>>,
         key: u64,
     ) -> Result<Self> {
-        let (sums, preparing) = if let Some(sums) = prepared.get() {
-            (sums.clone(), None)
-        } else {
-            let sought = setup.ancestry && background.floor > 0.0;
-            let memory = if sought { setup.model.parent_horizon() } else { 0.0 };
-            let mut sums = Sums::new(setup.clone(), memory)?;
-            setup.history.iter().for_each(|&spike| sums.fire(spike));
-            (sums, (!setup.history.is_empty()).then(|| prepared.clone()))
-        };
+        let sums = Sums::new(setup.clone(), prepared, setup.ancestry && background.floor > 0.0)?;
         let resetting = if setup.model.response.reset { setup.model.n_nodes as usize } else { 0 };
         Ok(Self {
             reach: sums.reach(background.typical_rate()),
@@ -78,7 +66,6 @@ impl Thinned {
             ready: VecDeque::new(),
             immigrants: Immigrants::new(background, heirs, derive(key, 0)),
             sums,
-            preparing,
             candidates: BinaryHeap::new(),
             last_ids: filled(NO_PARENT, resetting, "the state of each node")?,
             next_id: setup.first_id,
@@ -87,15 +74,6 @@ impl Thinned {
             scratch: Vec::new(),
             setup,
         })
-    }
-
-    /// Delivers some of the history. That is work for all replicates, and is counted for none.
-    fn prepare(&mut self) {
-        if self.sums.catch_up(0.0, SYNAPSES_PER_STEP).0
-            && let Some(prepared) = self.preparing.take().filter(|_| self.setup.is_shared)
-        {
-            prepared.get_or_init(|| self.sums.clone());
-        }
     }
 
     /// Leaves the candidates that `spike` proposes in the scratch list.
@@ -201,9 +179,7 @@ impl Thinned {
         let triggered = candidate.parent > FLOOR;
         let forgotten =
             triggered && self.last_ids.get(node).is_some_and(|&last| candidate.parent < last);
-        if forgotten
-            || self.sums.last_fired.get(node).is_some_and(|&last| time < setup.recovery(last))
-        {
+        if forgotten || time < self.sums.recovery(node) {
             return Ok(None);
         }
         setup.check_resolution(time)?;
@@ -223,7 +199,7 @@ impl Thinned {
             let share =
                 if setup.ancestry { link.triggered_share(baseline, excitation) } else { 0.0 };
             let sought = stream.uniform() < share;
-            let parent = sought.then(|| self.sums.parent(node, stream.uniform() * excitation));
+            let parent = sought.then(|| self.sums.parent(node, time, excitation, &mut stream));
             return Ok(Some(parent.flatten().unwrap_or(NO_PARENT)));
         }
         // The background was drawn from each positive part, though negative ones may cancel them.
@@ -244,9 +220,8 @@ impl Thinned {
 impl Engine for Thinned {
     fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64> {
         let mut pacer = Pacer::new(goal, events, if self.reach.is_some() { 1 } else { 16 });
-        while self.preparing.is_some() {
-            self.prepare();
-            if self.preparing.is_some() && !pacer.allows(events) {
+        while !self.sums.prepare() {
+            if !pacer.allows(events) {
                 return Ok(0f64.next_down());
             }
         }
@@ -262,7 +237,7 @@ impl Engine for Thinned {
                 self.immigrants.draw(goal, self.setup.clock)?;
                 continue;
             };
-            let (caught_up, synapses) = self.sums.catch_up(candidate.time, SYNAPSES_PER_STEP);
+            let (caught_up, synapses) = self.sums.catch_up(candidate.time, SYNAPSES_PER_STEP, None);
             self.work.updates += synapses;
             if !caught_up {
                 continue;
