@@ -31,7 +31,7 @@ const OWN_MARGIN: f64 = 1.5;
 const SHARED_MARGIN: f64 = 0.5;
 
 /// Those of a node's ceiling, headroom and candidate, and of its place in the queue.
-const BYTES_PER_NODE: f64 = 72.0;
+const BYTES_PER_NODE: f64 = 64.0;
 
 /// A level that the input of a node stays below until a time, or until it is found to have reached it.
 #[derive(Clone, Copy)]

@@ -12,6 +12,7 @@ mod parents;
 mod saved;
 mod senders;
 mod taps;
+mod targets;
 
 pub(crate) use ahead::Batch;
 pub(crate) use headroom::Headroom;

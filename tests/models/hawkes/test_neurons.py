@@ -155,8 +155,8 @@ def test_auto_thins_a_balanced_network_instead_of_rescheduling():
     assert len(events) / 2000 / 3 == pytest.approx(10, rel=0.1)
 
 
-@pytest.mark.parametrize("n", [3000, 140_000])
-def test_gathering_candidates_for_threads_changes_no_event(n, tmp_path):
+@pytest.mark.parametrize(("n", "link"), [(3000, "relu"), (1500, Softplus(15)), (140_000, "relu")])
+def test_gathering_candidates_for_threads_changes_no_event(n, link, tmp_path):
     """A function among the drives keeps candidates from being gathered, and this one adds
     nothing."""
     synapse = Exponential(100, delay=0.004)
@@ -165,7 +165,7 @@ def test_gathering_candidates_for_threads_changes_no_event(n, tmp_path):
         synapse,
         weight=0.003,
         baseline=20,
-        link="relu",
+        link=link,
         refractory=0.002,
     )
     model = model.couple(
@@ -177,6 +177,7 @@ def test_gathering_candidates_for_threads_changes_no_event(n, tmp_path):
     expected = sh.simulate(model.drive(sh.Rate.from_function(abs, upper=0), nodes=[]), end, seed=1)
     for threads in (1, 3):
         simulation = sh.Simulation(model, seed=1, threads=threads)
+        assert simulation.method == "branching"
         first = simulation.run(end / 2)
         simulation.save(tmp_path / "run", overwrite=True)
         assert first.vstack(sh.load(tmp_path / "run", threads=threads).run(end)).equals(expected)

@@ -39,7 +39,7 @@ pub(in crate::hawkes::methods) struct Thinned {
     /// The candidates that events have proposed.
     candidates: BinaryHeap<Due<Unborn>>,
     /// How far ahead candidates are gathered, if they are; and those whose inputs are known.
-    reach: Option<f64>,
+    span: Option<f64>,
     batch: Batch,
     ready: VecDeque<(Unborn, [f64; 2])>,
     /// The id of each node's last event in this run, if nodes reset.
@@ -47,7 +47,7 @@ pub(in crate::hawkes::methods) struct Thinned {
     next_id: i64,
     work: Work,
     breeder: Breeder,
-    scratch: Vec<Unborn>,
+    offspring: Vec<Unborn>,
 }
 
 impl Thinned {
@@ -61,7 +61,7 @@ impl Thinned {
         let sums = Sums::new(setup.clone(), prepared, setup.ancestry && background.floor > 0.0)?;
         let resetting = if setup.model.response.reset { setup.model.n_nodes as usize } else { 0 };
         Ok(Self {
-            reach: sums.reach(background.typical_rate()),
+            span: sums.gathering_span(background.typical_rate()),
             batch: Batch::default(),
             ready: VecDeque::new(),
             immigrants: Immigrants::new(background, heirs, derive(key, 0)),
@@ -71,18 +71,18 @@ impl Thinned {
             next_id: setup.first_id,
             work: Work::default(),
             breeder: Breeder::default(),
-            scratch: Vec::new(),
+            offspring: Vec::new(),
             setup,
         })
     }
 
-    /// Leaves the candidates that `spike` proposes in the scratch list.
+    /// Queues the candidates that `spike` proposes.
     fn breed(&mut self, spike: Spike, key: u64) -> Result<()> {
         let free =
             (self.setup.memory - self.sums.log_bytes() as f64) / (2 * size_of::<Unborn>()) as f64;
         let room = free - self.candidates.len() as f64;
         let parent = Unborn { time: spike.time, node: spike.node, parent: NO_PARENT, key };
-        self.scratch.clear();
+        self.offspring.clear();
         if room > 0.0
             && self.breeder.breed(
                 &self.setup.model,
@@ -90,9 +90,10 @@ impl Thinned {
                 spike.id,
                 Some(spike.gain),
                 room as usize,
-                &mut self.scratch,
+                &mut self.offspring,
             )
         {
+            self.candidates.extend(self.offspring.drain(..).map(due));
             Ok(())
         } else {
             Err(out_of_memory(self.setup.clock.time(spike.time)))
@@ -104,10 +105,6 @@ impl Thinned {
         let first = self.immigrants.peek().copied().map(due);
         let first = first.as_ref().max(self.candidates.peek())?;
         (first.time <= self.immigrants.drawn).then_some(first.item)
-    }
-
-    fn queue_scratch(&mut self) {
-        self.candidates.extend(self.scratch.drain(..).map(due));
     }
 
     /// Takes `candidate`, which is the earliest, off its queue.
@@ -154,7 +151,6 @@ impl Thinned {
             let spike =
                 Spike { time: candidate.time, node: candidate.node, id: self.next_id, gain };
             self.breed(spike, candidate.key)?;
-            self.queue_scratch();
             self.sums.fire(spike);
             if let Some(last) = self.last_ids.get_mut(spike.node as usize) {
                 *last = spike.id;
@@ -219,7 +215,7 @@ impl Thinned {
 
 impl Engine for Thinned {
     fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64> {
-        let mut pacer = Pacer::new(goal, events, if self.reach.is_some() { 1 } else { 16 });
+        let mut pacer = Pacer::new(goal, events, if self.span.is_some() { 1 } else { 16 });
         while !self.sums.prepare() {
             if !pacer.allows(events) {
                 return Ok(0f64.next_down());
@@ -242,8 +238,8 @@ impl Engine for Thinned {
             if !caught_up {
                 continue;
             }
-            if let Some(reach) = self.reach {
-                self.gather(candidate.time + reach, goal);
+            if let Some(span) = self.span {
+                self.gather(candidate.time + span, goal);
             } else {
                 self.remove(&candidate);
                 self.ready.push_back((candidate, self.sums.of(candidate.node as usize)));
