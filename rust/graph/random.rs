@@ -11,7 +11,7 @@ use super::binomial::{Binomial, MAX_VARIANCE};
 use super::permutation::Permutation;
 use super::{AT_ONCE, MAX_NODES, check_node_count};
 use crate::support::error::{Error, Must, Result, check_length};
-use crate::support::random::{Stream, below_each, derive};
+use crate::support::random::{Stream, derive};
 use crate::support::vectors::{lanes, with_wide_vectors, with_widest_vectors};
 
 /// The nodes that a random graph connects.
@@ -108,12 +108,8 @@ impl Bundle {
         count: usize,
     ) {
         let mut indices = [0; AT_ONCE];
-        if let Degree::Fixed(degree) = self.degree {
-            below_each(&streams[..count], degree, &mut indices);
-        } else {
-            for k in 0..count {
-                indices[k] = Stream(streams[k]).below(self.degree(nodes[k]));
-            }
+        for k in 0..count.min(AT_ONCE) {
+            indices[k] = Stream(streams[k]).below(self.degree(nodes[k]));
         }
         with_widest_vectors(
             #[inline(always)]

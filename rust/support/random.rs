@@ -9,8 +9,6 @@ use std::convert::Infallible;
 use rand::{RngExt, TryRng, rand_core::utils::fill_bytes_via_next_word};
 use rand_distr::{Distribution, Exp1};
 
-use super::vectors::with_widest_vectors;
-
 pub(crate) const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Output number `index` of the stream `key`, which serves as the key of a further stream.
@@ -60,30 +58,6 @@ impl Stream {
     }
 }
 
-/// Sets each of `picks` to the first draw [below](Stream::below) `count` of its stream.
-pub(crate) fn below_each(streams: &[u64], count: u64, picks: &mut [u64]) {
-    const HALF: u64 = u32::MAX as u64;
-    let mut is_doubtful = false;
-    with_widest_vectors(
-        #[inline(always)]
-        || {
-            let (high, low, mut least) = (count >> 32, count & HALF, u64::MAX);
-            for (pick, &stream) in picks.iter_mut().zip(streams) {
-                // Vectors have no product of 128 bits, so it is made of four of 64.
-                let word = derive(stream, 0);
-                let middle = (word >> 32) * low + (((word & HALF) * low) >> 32);
-                let other = (word & HALF) * high + (middle & HALF);
-                *pick = (word >> 32) * high + (middle >> 32) + (other >> 32);
-                least = least.min(other << 32);
-            }
-            is_doubtful = least < count;
-        },
-    );
-    if is_doubtful {
-        picks.iter_mut().zip(streams).for_each(|(pick, &key)| *pick = Stream(key).below(count));
-    }
-}
-
 impl TryRng for Stream {
     type Error = Infallible;
 
@@ -115,16 +89,6 @@ pub(crate) fn seeded_cases(cases: u32) -> proptest::test_runner::Config {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn draws_below_a_count_are_the_same_in_vectors() {
-        for (key, bits) in (0..2000).zip((0..64).cycle()) {
-            let count = (derive(key, 99) >> bits).max(1);
-            let (streams, mut picks) = (Vec::from_iter((0..19).map(|k| derive(key, k))), [0; 19]);
-            below_each(&streams, count, &mut picks);
-            assert!(streams.iter().map(|&stream| Stream(stream).below(count)).eq(picks));
-        }
-    }
 
     #[test]
     fn is_splitmix64() {

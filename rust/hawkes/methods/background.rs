@@ -18,8 +18,7 @@ use crate::support::clock::Clock;
 use crate::support::error::Result;
 use crate::support::events::NO_PARENT;
 use crate::support::nodes::Nodes;
-use crate::support::random::{Stream, below_each, derive};
-use crate::support::vectors::{larger, with_widest_vectors};
+use crate::support::random::{Stream, derive};
 
 /// The expected number of events in a block.
 const BLOCK: f64 = 256.0;
@@ -53,7 +52,6 @@ impl Source {
         mass(span.start, 1.0 - SLACK)..mass(span.end, 1.0 + SLACK)
     }
 
-    /// Appends the events of `block` that are in `span`, to which `masses` belong.
     fn draw_block(
         &self,
         key: u64,
@@ -63,94 +61,35 @@ impl Source {
         events: &mut Vec<Unborn>,
     ) -> Result<()> {
         let (mut gaps, mut offset) = (Stream(derive(key, block)), 0.0);
-        let (first, mut points) = (block as f64 * BLOCK, Points::new());
+        let (first, steady) =
+            (block as f64 * BLOCK, self.timeline.steady().map(|r| r * self.scale));
+        let steady = steady.filter(|rate| rate.is_normal());
         loop {
             offset += gaps.exponential();
             let mass = first + offset;
             if offset >= BLOCK || mass > masses.end {
-                return self.place(&mut points, span, events);
+                return Ok(());
             }
-            (points.masses[points.count], points.keys[points.count]) = (mass, gaps.0);
-            gaps.word();
-            points.count += usize::from(mass >= masses.start);
-            if points.count == AT_ONCE {
-                self.place(&mut points, span, events)?;
+            let key = gaps.word();
+            let mut stream = Stream(!key);
+            if mass < masses.start {
+                continue;
             }
-        }
-    }
-
-    /// Gives each of `points` its time and its node, and moves those in `span` to `events`.
-    #[inline(never)]
-    fn place(
-        &self,
-        points: &mut Points,
-        span: &Range<f64>,
-        events: &mut Vec<Unborn>,
-    ) -> Result<()> {
-        let count = std::mem::take(&mut points.count).min(AT_ONCE);
-        let (times, keys) = (&mut points.masses[..count], &mut points.keys[..count]);
-        let (streams, picks) = (&mut points.streams[..count], &mut points.picks[..count]);
-        let steady = self.timeline.steady().map(|rate| rate * self.scale).filter(|r| r.is_normal());
-        if steady.is_none() {
-            times.iter_mut().for_each(|time| *time = self.timeline.time_of(*time / self.scale));
-        }
-        let mut are_inside = true;
-        with_widest_vectors(
-            #[inline(always)]
-            || {
-                let (rate, Range { start, end }) = (steady.unwrap_or(1.0), span.clone());
-                let mut outside = 0u64;
-                for ((time, key), stream) in times.iter_mut().zip(&mut *keys).zip(&mut *streams) {
-                    *time = larger(*time / rate, 0f64.next_up());
-                    *key = derive(*key, 0);
-                    *stream = !*key;
-                    outside += u64::from((*time <= start) | (*time > end));
-                }
-                are_inside = outside == 0;
-            },
-        );
-        let event =
-            |k: usize, node| Unborn { time: times[k], node, parent: self.parent, key: keys[k] };
-        if let Spread::Evenly(nodes) = &self.spread
-            && are_inside
-            && !self.timeline.is_function()
-        {
-            below_each(streams, nodes.count(), picks);
-            events.extend((0..count).map(|k| event(k, nodes.get(picks[k]))));
-            return Ok(());
-        }
-        for k in (0..count).filter(|&k| times[k] > span.start && times[k] <= span.end) {
-            let mut stream = Stream(streams[k]);
-            if self.timeline.is_function() && stream.uniform() >= self.timeline.share(times[k])? {
+            let time =
+                steady.map_or_else(|| self.timeline.time_of(mass / self.scale), |r| mass / r);
+            let time = if time > 0.0 { time } else { 0f64.next_up() };
+            if time <= span.start || time > span.end {
+                continue;
+            }
+            if self.timeline.is_function() && stream.uniform() >= self.timeline.share(time)? {
                 continue;
             }
             let node = match &self.spread {
                 Spread::Evenly(nodes) => nodes.get(stream.below(nodes.count())),
                 Spread::ByWeight(table) => alias::pick(table, &mut stream) as u64,
             };
-            events.push(event(k, node));
+            events.push(Unborn { time, node, parent: self.parent, key });
         }
-        Ok(())
-    }
-}
-
-/// Points are given their times and nodes this many at a time.
-const AT_ONCE: usize = 64;
-
-/// Points of a stream, and the space to make events of them.
-struct Points {
-    count: usize,
-    masses: [f64; AT_ONCE],
-    /// The state of the stream after each point, whose next word is the event's key.
-    keys: [u64; AT_ONCE],
-    streams: [u64; AT_ONCE],
-    picks: [u64; AT_ONCE],
-}
-
-impl Points {
-    fn new() -> Self {
-        let [keys, streams, picks] = [[0; AT_ONCE]; 3];
-        Self { count: 0, masses: [0.0; AT_ONCE], keys, streams, picks }
     }
 }
 

@@ -9,13 +9,12 @@ use std::sync::Arc;
 use super::OFFSPRING;
 use super::lane::{Lane, Slab};
 use super::order::{MOST_EVENTS, MOST_LANES, Part, Share};
-use super::wheel::whole_slots;
 use crate::engine::{Engine, Goal, Work, out_of_memory};
 use crate::hawkes::Setup;
 use crate::hawkes::methods::background::Background;
 use crate::hawkes::methods::legacy::Heirs;
 use crate::hawkes::methods::unborn::Unborn;
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use crate::support::events::Events;
 use crate::support::random::derive;
 use crate::support::state::{Reader, Writer};
@@ -24,8 +23,8 @@ use crate::support::threads::{self, in_step};
 /// The events per lane in a full slab. Fewer suit the caches, and more make threads wait less often.
 const SLAB: f64 = 16_000.0;
 
-/// The events in the first slab, whose rate is unknown, and in slabs drawn by a single thread.
-const FIRST_SLAB: f64 = 4096.0;
+/// The events in a slab before a run has started its threads, if it ever does.
+const SMALL_SLAB: f64 = 4096.0;
 
 /// Room for up to this many events is made ahead, as growing a list may copy it.
 const FORESEEN: f64 = 2.5e7;
@@ -43,7 +42,7 @@ pub(in crate::hawkes::methods) struct Linear {
     /// The length of time that the next slab should cover.
     length: f64,
     /// The events that a lane may draw in a slab, if the shortest slab needed more than usual.
-    stretch: f64,
+    least_capacity: f64,
     lanes: Vec<Lane>,
     /// One of each for every lane, unless the engine is at rest.
     shares: Vec<Share>,
@@ -70,7 +69,7 @@ impl Linear {
             now: 0.0,
             next_id: setup.first_id,
             length: f64::INFINITY,
-            stretch: 0.0,
+            least_capacity: 0.0,
             lanes: (0..lanes.min(MOST_LANES)).map(|_| Lane::default()).collect(),
             shares: Vec::new(),
             parts: Vec::new(),
@@ -86,13 +85,16 @@ impl Linear {
         self.lanes.iter().map(|lane| lane.wheel.len()).sum()
     }
 
-    /// How many more offspring fit in memory, allowing for the copies made while they are filed.
-    fn room(&self) -> f64 {
+    /// Besides those that wait, and allowing for the copies made while they are filed.
+    fn offspring_that_fit(&self) -> f64 {
         self.setup.memory / (2 * size_of::<Unborn>()) as f64 - self.waiting() as f64
     }
 
-    fn explosion(&self) -> Error {
-        out_of_memory(self.setup.clock.time(self.now))
+    /// The events that the next slab should have, if a lane can hold at `most` so many.
+    fn aim(&self, goal: Goal, most: f64) -> f64 {
+        let aim = if threads::in_pool() { SLAB * self.lanes.len() as f64 } else { SMALL_SLAB };
+        let wanted = goal.wanted.map_or(f64::INFINITY, |wanted| wanted as f64 + 16.0);
+        aim.max(self.background.least_stretch()).min(wanted).min((most / 2.0).max(1024.0))
     }
 
     /// Draws the events of `span`, or returns false if a lane would hold more than `capacity`.
@@ -141,10 +143,12 @@ impl Linear {
     fn make_room(&mut self, count: usize, to_come: f64, events: &mut Events) -> Result<()> {
         let needed = events.len() + count;
         if events.time.capacity() < needed {
-            // The rate may yet rise, and room that is never written takes no memory.
-            let hoped = 1.25 * to_come / (1.0 - self.fertility.min(0.75));
+            // The rate may yet rise. In one large list, room that is not written takes no memory.
+            let rise =
+                if self.setup.is_shared { 1.0 } else { 1.0 / (1.0 - self.fertility.min(0.75)) };
             let most = FORESEEN.min(self.setup.memory / (8 * Events::BYTES) as f64);
-            events.reserve(count + hoped.min(most) as usize, self.setup.ancestry)?;
+            events
+                .reserve(count + (1.25 * rise * to_come).min(most) as usize, self.setup.ancestry)?;
             self.touched = 0;
         }
         events.reserve(count, self.setup.ancestry)?;
@@ -183,38 +187,30 @@ impl Engine for Linear {
         if self.now >= goal.until {
             return Ok(goal.until);
         }
-        let lanes = self.lanes.len() as f64;
-        let aim = if threads::in_pool() { SLAB * lanes } else { FIRST_SLAB };
-        let aim = aim.max(self.background.least_stretch());
-        let most = self.room().min(MOST_EVENTS as f64) / lanes;
-        let aim = aim
-            .min(goal.wanted.map_or(aim, |wanted| wanted as f64 + 16.0))
-            .min((most / 2.0).max(1024.0));
+        let most = self.offspring_that_fit().min(MOST_EVENTS as f64) / self.lanes.len() as f64;
+        let aim = self.aim(goal, most);
         let end = (self.now + self.length).min(self.background.time_after(self.now, aim));
         let until = self.heirs.reach(self.now)?.min(goal.until);
-        let end = end.max(self.now.next_up()).min(until);
-        let length = end - self.now;
-        let is_rounded = end < until && self.lanes.iter().any(|lane| lane.wheel.is_busy());
-        let span = self.now..if is_rounded { whole_slots(self.now, end).min(until) } else { end };
+        let span = self.now..end.max(self.now.next_up()).min(until);
+        let length = span.end - span.start;
 
-        let capacity = (4.0 * (aim + self.fertility)).max(self.stretch).min(most).max(0.0);
+        let capacity = (4.0 * (aim + self.fertility)).max(self.least_capacity).min(most).max(0.0);
         if self.grow(&span, goal.end, capacity)? {
             let count: usize = self.shares.iter().map(|share| share.crop.events.len()).sum();
             let later: usize = self.lanes.iter().map(|lane| lane.later.len()).sum();
-            let covered = span.end - span.start;
-            let to_come = count as f64 * ((until - span.end) / covered).min(f64::MAX);
+            let to_come = count as f64 * ((until - span.end) / length).min(f64::MAX);
             self.make_room(count, if goal.wanted.is_some() { 0.0 } else { to_come }, events)?;
             self.commit(count, span.end, events);
             if span.end < until {
-                self.length = (covered * (aim / (count + later / 4) as f64)).min(4.0 * length);
+                self.length = length * (aim / (count + later / 4) as f64).min(4.0);
             }
-            self.stretch /= 2.0;
+            self.least_capacity /= 2.0;
         } else if span.end > self.now.next_up() && most > aim {
             self.length = length / 8.0;
         } else if capacity < most {
-            self.stretch = 4.0 * capacity;
+            self.least_capacity = 4.0 * capacity;
         } else {
-            return Err(self.explosion());
+            return Err(out_of_memory(self.setup.clock.time(self.now)));
         }
         Ok(self.now)
     }

@@ -40,36 +40,21 @@ fn level_of(bits: u64) -> u32 {
     (bits | 1).ilog2() / DIGIT
 }
 
-/// A time near `end`, and after `start`, at which a step has no slot to split.
-pub(super) fn whole_slots(start: f64, end: f64) -> f64 {
-    let (start, end) = (start.to_bits(), end.min(f64::MAX).to_bits());
-    let slot = 1u64 << (level_of(end - start) * DIGIT);
-    let last_of_level = start | (slot.saturating_mul(SLOTS as u64) - 1);
-    let end = (end + slot / 2).min(last_of_level.saturating_add(1)) & !(slot - 1);
-    f64::from_bits(end.min(f64::MAX.to_bits()))
-}
-
 impl Wheel {
     pub fn len(&self) -> usize {
         self.len
     }
 
-    /// Whether events are in slots, so that steps should cover [`whole_slots`].
-    pub fn is_busy(&self) -> bool {
-        self.len > CHUNK
-    }
-
     /// The `events` must be later than the last time given to [`Self::discard_through`].
     pub fn insert(&mut self, events: &[Unborn]) {
         self.len += events.len();
-        if self.is_busy() { self.file(events) } else { self.loose.extend_from_slice(events) }
+        if self.len > CHUNK { self.file(events) } else { self.loose.extend_from_slice(events) }
     }
 
     fn file(&mut self, events: &[Unborn]) {
         let Self { now, step, ref mut levels, ref mut spare, .. } = *self;
         for event in events {
-            // Like a step, a slot holds its end and not its start.
-            let bits = event.time.to_bits() - 1;
+            let bits = event.time.to_bits();
             let level = level_of((bits ^ now) | step);
             let slots = &mut levels[level as usize];
             if slots.is_empty() {
@@ -83,21 +68,19 @@ impl Wheel {
         }
     }
 
-    /// The slot of `level` that holds the float after `time`, which may lie beyond the last.
-    fn slot_after(&self, level: usize, time: f64) -> (usize, bool) {
+    /// The slot of `level` that `time` falls in, or [`SLOTS`] if it is beyond the last.
+    fn slot_of(&self, level: usize, time: f64) -> usize {
         let shift = level as u32 * DIGIT;
         let first = (self.now >> shift) & !(SLOTS as u64 - 1);
-        let is_split = time.to_bits().trailing_zeros() < shift;
-        (((time.to_bits() >> shift) - first).min(SLOTS as u64) as usize, is_split)
+        ((time.to_bits() >> shift) - first).min(SLOTS as u64) as usize
     }
 
     /// Lists that hold all events at or before `time`, each with whether it may hold later ones.
     pub fn reached(&self, time: f64) -> impl Iterator<Item = (&[Unborn], bool)> {
         let filed = self.levels.iter().enumerate().flat_map(move |(level, slots)| {
-            let (next, is_split) = self.slot_after(level, time);
-            let slots = slots.iter().take(next + usize::from(is_split)).enumerate();
-            slots.flat_map(move |(index, slot)| {
-                slot.full.iter().chain([&slot.open]).map(move |chunk| (&chunk[..], index == next))
+            let last = self.slot_of(level, time);
+            slots.iter().take(last + 1).enumerate().flat_map(move |(index, slot)| {
+                slot.full.iter().chain([&slot.open]).map(move |chunk| (&chunk[..], index == last))
             })
         });
         filed.chain([(&self.loose[..], true)]).filter(|(events, _)| !events.is_empty())
@@ -109,26 +92,20 @@ impl Wheel {
 
     /// Drops the events at or before `time`, which becomes the present.
     pub fn discard_through(&mut self, time: f64) {
-        let reached: [_; LEVELS] = std::array::from_fn(|level| self.slot_after(level, time));
+        let reached: [_; LEVELS] = std::array::from_fn(|level| self.slot_of(level, time));
         self.len -= self.loose.extract_if(.., |event| event.time <= time).count();
-        // A step that `whole_slots` has cut short must not send events further down.
-        self.step = (time.to_bits() - self.now).max(self.step / 2);
-        self.step = if self.now == 0 { 0 } else { self.step };
+        // A step from 0 spans most floats, and says nothing of the next.
+        self.step = if self.now == 0 { 0 } else { time.to_bits() - self.now };
         self.now = time.to_bits();
-        // Events that are filed again go to a level that has been cleared, or to its slot `next`.
-        for (level, (next, is_split)) in reached.into_iter().enumerate() {
-            let is_opened = is_split || level as u32 > level_of(self.step);
-            for index in 0..self.levels[level].len().min(next + usize::from(is_opened)) {
+        // Events that are filed again go to a level that has been cleared, or to its slot `last`.
+        for (level, last) in reached.into_iter().enumerate() {
+            for index in 0..self.levels[level].len().min(last + 1) {
                 let Slot { open, full } = take(&mut self.levels[level][index]);
                 for mut chunk in full.into_iter().chain([open]) {
-                    if index < next {
-                        self.len -= chunk.len();
-                    } else {
-                        let before = chunk.len();
-                        if is_split {
-                            chunk.retain(|event| event.time > time);
-                        }
-                        self.len -= before - chunk.len();
+                    self.len -= chunk.len();
+                    if index == last {
+                        chunk.retain(|event| event.time > time);
+                        self.len += chunk.len();
                         self.file(&chunk);
                     }
                     self.recycle(chunk);
@@ -146,7 +123,7 @@ impl Wheel {
 
     /// Frees the memory that holds no event.
     pub fn shrink(&mut self) {
-        if !self.is_busy() {
+        if self.len <= CHUNK {
             self.loose = self.iter().copied().collect();
             self.levels = Default::default();
         }
@@ -175,9 +152,9 @@ mod tests {
         (-17.0..3.0).prop_map(|exponent| 10f64.powf(exponent))
     }
 
-    /// The delays of new events, the next step, whether it is rounded, and whether a rest follows.
-    fn rounds() -> impl Strategy<Value = (Vec<f64>, f64, bool, bool)> {
-        (prop::collection::vec(gaps(), 0..400), gaps(), any::<bool>(), any::<bool>())
+    /// The delays of new events, the next step, and whether a rest follows.
+    fn rounds() -> impl Strategy<Value = (Vec<f64>, f64, bool)> {
+        (prop::collection::vec(gaps(), 0..400), gaps(), any::<bool>())
     }
 
     proptest! {
@@ -186,10 +163,9 @@ mod tests {
         #[test]
         fn matches_a_list(rounds in prop::collection::vec(rounds(), 0..30)) {
             let (mut wheel, mut list, mut now) = (Wheel::default(), Vec::new(), 0f64);
-            for (delays, step, rounded, rests) in rounds {
+            for (delays, step, rests) in rounds {
                 let later = |delay: f64| (now + delay).max(now.next_up());
-                let end = if rounded { whole_slots(now, later(step)) } else { later(step) };
-                prop_assert!(end > now);
+                let end = later(step);
                 let times = Vec::from_iter(delays.into_iter().map(later).chain([end, end.next_up()]));
                 let event = |&time: &f64| Unborn { time, node: 0, parent: 0, key: 0 };
                 wheel.insert(&Vec::from_iter(times.iter().map(event)));
