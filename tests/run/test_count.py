@@ -8,7 +8,7 @@ import sparsehawk as sh
 from hypothesis import given
 from hypothesis import strategies as st
 from samples import run_of
-from sparsehawk._run.counting import Groups
+from sparsehawk._run.groups import Groups
 
 GROUPS = [
     (None, {0: [0, 1, 2, 3]}),

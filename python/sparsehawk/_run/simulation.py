@@ -11,6 +11,7 @@ from sparsehawk._base.checks import Seed
 from sparsehawk._base.events import History
 from sparsehawk._models.model import Model
 from sparsehawk._run import checkpoints, counting, potentials, stream
+from sparsehawk._run.groups import Groups
 from sparsehawk._run.runner import Runner, runner_ending_at
 from sparsehawk._run.settings import Settings
 
@@ -173,9 +174,7 @@ class Simulation:
         """
         runner, width = self._runner, counting.check_width(bin_width)
         until = runner.check_until("until", until)
-        groups = counting.Groups(
-            groups, self.model.n_nodes, self.model._labels, self.model._populations
-        )
+        groups = Groups(groups, self.model.n_nodes, self.model._labels, self.model._populations)
         if not runner.tally or (runner.tally.width, runner.tally.groups) != (
             width,
             groups.digest(),

@@ -10,7 +10,7 @@ from sparsehawk._base import checks, frames
 from sparsehawk._base import events as _events
 from sparsehawk._base.checks import Floats, shown
 from sparsehawk._base.nodes import Labels
-from sparsehawk._run import counting
+from sparsehawk._run.groups import Groups
 from sparsehawk.plot import _axes
 from sparsehawk.plot._populations import Membership
 
@@ -157,7 +157,7 @@ def rates(
     trials = len(given.ends) + _events.count_empty_trials(given, replicates)
     averaged = groups is not None or nodes is not None
     ax = _axes.axes(ax, "time", "rate per node" if averaged else "total rate")
-    sets, lines = counting.Groups(groups, n_nodes, labels, populations), []
+    sets, lines = Groups(groups, n_nodes, labels, populations), []
     for times, size in zip(sets.split(inside.node, inside.time), sets.sizes, strict=True):
         exposure = np.diff(edges) * trials * (max(size, 1) if averaged else 1)
         lines.append(ax.stairs(np.histogram(times, edges)[0] / exposure, edges, baseline=None))
