@@ -129,7 +129,8 @@ impl Wheel {
         }
         self.spare = Vec::new();
         self.loose.shrink_to_fit();
-        self.levels.iter_mut().flatten().for_each(|slot| slot.open.shrink_to_fit());
+        // Shrinking a chunk in place would leave a hole too small for the next wheel's chunks.
+        self.levels.iter_mut().flatten().for_each(|slot| slot.open = slot.open.clone());
     }
 }
 
