@@ -36,7 +36,6 @@ pub(super) struct Crop {
 }
 
 #[derive(Default)]
-#[repr(align(128))]
 pub(super) struct Lane {
     pub wheel: Wheel,
     /// The offspring that the current slab has after its end.

@@ -35,7 +35,7 @@ impl Ticket {
     }
 }
 
-/// Like all that one thread changes often, it has cache lines to itself.
+/// Its length changes with every event, so it has cache lines to itself, as a [`Share`] has.
 #[derive(Default)]
 #[repr(align(128))]
 struct Pile(Vec<Ticket>);
@@ -78,7 +78,6 @@ impl Share {
 
 /// One stretch of the slab.
 #[derive(Default)]
-#[repr(align(128))]
 pub(super) struct Part {
     /// The number of events in earlier parts.
     before: usize,
