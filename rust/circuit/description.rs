@@ -1,7 +1,10 @@
 //! A circuit as its author writes it down.
 
+use std::sync::Arc;
+
 use super::{Distribution, Rule, Values};
-use crate::rate::Rate;
+use crate::rate::{Rate, Timeline};
+use crate::support::clock::Clock;
 use crate::support::nodes::Nodes;
 
 /// What [`Circuit::new`](super::Circuit::new) takes.
@@ -36,7 +39,7 @@ pub enum Cell {
     /// Independent Poisson sources.
     Poisson(Level),
     /// Sources that fire at given times: each with its node, counted within the population.
-    Replay(std::sync::Arc<[(f64, u32)]>),
+    Replay(Arc<[(f64, u32)]>),
 }
 
 /// A leaky integrate-and-fire neuron.
@@ -99,6 +102,16 @@ pub enum Level {
     Constant(Values),
     /// The same for all nodes.
     Varying(Rate),
+}
+
+impl Level {
+    /// Its course in elapsed time, if it varies.
+    pub(super) fn timeline(&self, clock: Clock) -> Option<Arc<Timeline>> {
+        match self {
+            Self::Varying(rate) => Some(Arc::new(Timeline::new(rate, clock))),
+            Self::Constant(_) => None,
+        }
+    }
 }
 
 /// The course of an input, which has mass 1.

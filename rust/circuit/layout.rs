@@ -208,6 +208,11 @@ impl Layout {
         self.first..self.first + self.len() as u64
     }
 
+    /// The number of its channel for `synapse`.
+    pub fn channel(&self, synapse: Synapse) -> usize {
+        self.channels.iter().take_while(|each| each.synapse != synapse).count()
+    }
+
     /// The place of a number in the state, which holds all the rows of one tile after another.
     #[inline(always)]
     pub fn cell(&self, row: usize, neuron: usize) -> usize {

@@ -1,6 +1,5 @@
 //! What stays fixed during a run of a circuit, shared by its replicates.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -9,53 +8,18 @@ use super::blocking::{Extent, block_size, blocks, extents, synapses};
 use super::grid::Grid;
 use super::inbox::DISCARD;
 use super::layout::Layout;
-use super::membrane::FIRST_MOMENT;
 use super::model::Parts;
 use super::noise::LocalNoise;
 use super::poisson::Emitter;
-use super::{Cell, Circuit, Connection, Level, Rule, Synapse, Values};
+use super::routes::{Wave, spread, waves};
+use super::sources::Sources;
+use super::{Cell, Circuit, Level};
 use crate::engine::Options;
-use crate::rate::Timeline;
 use crate::support::clock::Clock;
 use crate::support::error::{Error, Result};
 use crate::support::nodes::Nodes;
 
 const MOST_PLACES: u64 = 256;
-
-/// The mean number of inputs from a spike to a block at which a volley pays.
-const SMALLEST_VOLLEY: f64 = 16.0;
-
-/// Connections out of one population whose inputs are made at the same time after a spike.
-#[derive(Debug)]
-pub(super) struct Wave {
-    /// None of them arrives sooner.
-    pub delay: f64,
-    pub routes: Vec<Route>,
-}
-
-/// Where the inputs of a connection go.
-#[derive(Debug)]
-pub(super) struct Route {
-    pub connection: usize,
-    pub blocks: Range<usize>,
-    /// The nodes of its target.
-    pub nodes: Range<u64>,
-    pub channel: usize,
-    pub latency: f64,
-    /// The one weight of its edges, if its inputs go as [volleys](super::volleys).
-    pub volley_weight: Option<f64>,
-}
-
-/// A population that is not of neurons.
-#[derive(Debug)]
-pub(super) enum Source {
-    Poisson {
-        first: u64,
-        emitter: Emitter,
-    },
-    /// Elapsed times in order, with their nodes.
-    Replay(Vec<(f64, u32)>),
-}
 
 /// What the run was asked for.
 #[derive(Debug)]
@@ -108,7 +72,7 @@ pub(super) struct Setup {
     pub waves: Vec<Wave>,
     /// Those of each population.
     pub waves_of: Vec<Range<usize>>,
-    pub sources: Vec<Source>,
+    pub sources: Sources,
     /// Whether any rate is a function of the caller's. A round is then one slice.
     pub calls_back: bool,
     _account: Account,
@@ -137,7 +101,7 @@ impl Setup {
                 block.probes.extend(neurons.into_iter().zip(members.start as usize..));
             });
         }
-        let (waves, waves_of) = waves(&parts, grid, &blocks, &synapses);
+        let (waves, waves_of) = waves(&parts, grid, &blocks);
         let slices = (2.0 * spread(&parts) * grid.per_unit).min(MOST_PLACES as f64) as u64;
         let places = (slices + 4).next_power_of_two().min(MOST_PLACES);
         let mut lists = DISCARD as usize + 1;
@@ -148,7 +112,7 @@ impl Setup {
                 |_| Error::invalid("the kinds of synapse", "fewer", block.channels.len());
             block.lists = first as u32..u32::try_from(lists).map_err(too_many)?;
         }
-        let (sources, shift) = (sources(&parts, clock), block_size(&parts).ilog2());
+        let (sources, shift) = (Sources::new(&parts, clock), block_size(&parts).ilog2());
         let calls_back = calls_back(&parts);
         let round = if calls_back { 1 } else { round };
         Ok(Self {
@@ -206,17 +170,6 @@ fn calls_back(parts: &Parts) -> bool {
     rates.any(|rate| matches!(rate, Level::Varying(rate) if rate.is_function()))
 }
 
-fn channel(synapses: impl IntoIterator<Item = Synapse>, wanted: Synapse) -> usize {
-    synapses.into_iter().take_while(|&synapse| synapse != wanted).count()
-}
-
-fn timeline(level: &Level, clock: Clock) -> Option<Arc<Timeline>> {
-    match level {
-        Level::Varying(rate) => Some(Arc::new(Timeline::new(rate, clock))),
-        Level::Constant(_) => None,
-    }
-}
-
 /// Calls `add` with each block that holds some of `nodes`, which of them, and their places there.
 fn for_each_block(
     blocks: &mut [Layout],
@@ -234,7 +187,7 @@ fn for_each_block(
 
 fn add_drives(blocks: &mut [Layout], parts: &Parts, clock: Clock) {
     for drive in &parts.description.drives {
-        let timeline = timeline(&drive.level, clock);
+        let timeline = drive.level.timeline(clock);
         for_each_block(blocks, &drive.nodes, |block, members, neurons| {
             if let Level::Constant(levels) = &drive.level {
                 for (&neuron, member) in neurons.iter().zip(members) {
@@ -254,97 +207,15 @@ fn add_drives(blocks: &mut [Layout], parts: &Parts, clock: Clock) {
 
 fn add_noises(blocks: &mut [Layout], parts: &Parts, clock: Clock) {
     for (number, noise) in (0..).zip(&parts.description.noises) {
-        let timeline = timeline(&noise.rate, clock);
+        let timeline = noise.rate.timeline(clock);
         for_each_block(blocks, &noise.nodes, |block, members, neurons| {
             block.noises.push(LocalNoise {
                 emitter: Emitter::new(&noise.rate, timeline.as_ref(), members),
                 weight: noise.weight.clone(),
-                channel: channel(block.channels.iter().map(|each| each.synapse), noise.synapse),
+                channel: block.channel(noise.synapse),
                 neurons,
                 number: number << 32 | block.first,
             });
         });
     }
-}
-
-fn waves(
-    parts: &Parts,
-    grid: Grid,
-    blocks: &[Layout],
-    synapses: &[Vec<Synapse>],
-) -> (Vec<Wave>, Vec<Range<usize>>) {
-    let mut by_population: Vec<BTreeMap<_, Wave>> =
-        synapses.iter().map(|_| BTreeMap::new()).collect();
-    let size = block_size(parts);
-    for (connection, each) in parts.description.connections.iter().enumerate() {
-        let delay = parts.shortest[connection];
-        if delay.is_finite() {
-            // A volley must be made in the very slice in which it arrives.
-            let volley_weight = volley_weight(parts, connection, size);
-            let key = (grid.slice_of(delay), volley_weight.map(|_| delay.to_bits()));
-            let wave = by_population[each.source].entry(key);
-            let wave = wave.or_insert(Wave { delay, routes: Vec::new() });
-            wave.delay = wave.delay.min(delay);
-            let nodes = parts.nodes(each.target);
-            wave.routes.push(Route {
-                connection,
-                blocks: blocks.partition_point(|block| block.nodes().end <= nodes.start)
-                    ..blocks.partition_point(|block| block.first < nodes.end),
-                nodes,
-                channel: channel(synapses[each.target].iter().copied(), each.synapse),
-                latency: each.latency,
-                volley_weight,
-            });
-        }
-    }
-    let (mut waves, mut waves_of) = (Vec::new(), Vec::new());
-    for own in by_population {
-        waves_of.push(waves.len()..waves.len() + own.len());
-        waves.extend(own.into_values());
-    }
-    (waves, waves_of)
-}
-
-/// The weight of a connection whose inputs all have one effect, and come many to a block of `size`.
-fn volley_weight(parts: &Parts, connection: usize, size: u64) -> Option<f64> {
-    let Connection { target, rule, weight, delay, .. } = &parts.description.connections[connection];
-    let population = &parts.description.populations[*target];
-    let blocks = population.size.div_ceil(size) as f64;
-    let suits = matches!(&population.cell, Cell::Neuron(neuron) if matches!(neuron.tau, Values::Same(_)))
-        && !matches!(rule, Rule::Graph(_))
-        && parts.projections[connection].expected_degree() >= SMALLEST_VOLLEY * blocks;
-    delay.fixed().and(weight.fixed()).filter(|_| suits)
-}
-
-/// About the longest time from the making of an input to its arrival.
-fn spread(parts: &Parts) -> f64 {
-    let spreads =
-        parts.description.connections.iter().zip(&parts.shortest).map(|(each, shortest)| {
-            let own = if let Rule::Graph(graph) = &each.rule { graph.delays() } else { None };
-            let longest = |delays: &[f64]| delays.iter().copied().fold(0.0, f64::max);
-            longest(&each.delay.examples()) + own.map_or(0.0, longest) + each.latency - shortest
-        });
-    spreads.fold(0.0, f64::max)
-}
-
-fn sources(parts: &Parts, clock: Clock) -> Vec<Source> {
-    let (mut sources, mut replayed) = (Vec::new(), Vec::new());
-    for (population, &first) in parts.description.populations.iter().zip(&parts.firsts) {
-        match &population.cell {
-            Cell::Poisson(rate) => {
-                let emitter =
-                    Emitter::new(rate, timeline(rate, clock).as_ref(), 0..population.size);
-                sources.push(Source::Poisson { first, emitter });
-            }
-            Cell::Replay(events) => {
-                let within = events.iter().filter(|event| event.0 >= clock.origin);
-                let elapsed = |time| clock.elapsed(time).max(FIRST_MOMENT);
-                replayed.extend(within.map(|&(time, node)| (elapsed(time), first as u32 + node)));
-            }
-            Cell::Neuron(_) => {}
-        }
-    }
-    replayed.sort_by(|a, b| a.0.total_cmp(&b.0));
-    sources.push(Source::Replay(replayed));
-    sources
 }

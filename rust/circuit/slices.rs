@@ -11,9 +11,8 @@ use super::effects::CAUSE_BITS;
 use super::grid::{MOST_SLICES, OWN_SPIKES};
 use super::inbox::{Arrival, Window};
 use super::lane::{Lane, Round};
-use super::membrane::FIRST_MOMENT;
 use super::ranks::Lead;
-use super::setup::{Setup, Source};
+use super::setup::Setup;
 use super::transit::{Departure, Sent, Transit};
 use super::walk::Spike;
 use super::wiring::{Batch, Projection};
@@ -213,38 +212,11 @@ impl Slices {
 
     /// Draws the spikes of the sources. If that fails, nothing has changed.
     fn draw_sources(&mut self, slices: Range<u64>, end: f64) -> Result<()> {
-        let (setup, fresh) = (&*self.setup, &mut self.fresh);
-        fresh.clear();
-        for slice in slices.clone() {
-            let (span, key) =
-                (setup.grid.span(slice), derive(derive(self.key, Use::Sources as u64), slice));
-            for source in &setup.sources {
-                match source {
-                    Source::Poisson { first, emitter } => {
-                        let spikes = emitter.expected(&span) + fresh.len() as f64;
-                        self.account.allow(
-                            spikes * 2.0 * size_of::<Spike>() as f64,
-                            "the spikes of the sources",
-                        )?;
-                        emitter.draw(&span, end, derive(key, *first), |times, members| {
-                            fresh.extend(times.iter().zip(members).map(|(time, member)| Spike {
-                                time: time.max(FIRST_MOMENT),
-                                node: *first as u32 + member,
-                                cause: 0,
-                            }));
-                        })?;
-                    }
-                    Source::Replay(events) => {
-                        let before = |end: f64| events.partition_point(|event| event.0 < end);
-                        let within = &events[before(span.start)..before(span.end)];
-                        fresh.extend(within.iter().map(|&(time, node)| Spike {
-                            time,
-                            node,
-                            cause: 0,
-                        }));
-                    }
-                }
-            }
+        let (setup, key) = (&*self.setup, derive(self.key, Use::Sources as u64));
+        self.fresh.clear();
+        for slice in slices {
+            let span = setup.grid.span(slice);
+            setup.sources.draw(&span, end, derive(key, slice), &self.account, &mut self.fresh)?;
         }
         Ok(())
     }

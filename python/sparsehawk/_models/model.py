@@ -32,7 +32,9 @@ class Model(Immutable):
     """A clause on why the methods of other kinds do not serve."""
     _HAS_PARENTS: ClassVar[bool] = True
     _HAS_TRAJECTORY: ClassVar[bool] = False
-    _INSTEAD_OF_FUNCTIONS: ClassVar[str] = ""
+    _INSTEAD_OF_FUNCTIONS: ClassVar[str] = (
+        'Tabulate it with Rate(times, values, interpolation="linear")'
+    )
 
     _core: Any
     _labels: Labels | None

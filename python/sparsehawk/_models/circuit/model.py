@@ -20,8 +20,8 @@ from sparsehawk._base import nodes as _nodes
 from sparsehawk._base.checks import Seed, shown
 from sparsehawk._base.nodes import Labels, Populations, Selection
 from sparsehawk._models.circuit import edges as _edges
-from sparsehawk._models.circuit import outlook, parts, saving
-from sparsehawk._models.circuit.neuron import Neuron, Values, as_values, summary
+from sparsehawk._models.circuit import outlook, parts, printing, saving
+from sparsehawk._models.circuit.neuron import Neuron, Values, as_values
 from sparsehawk._models.circuit.parts import Connection, Drive, Noise, Population
 from sparsehawk._models.model import Estimate, Model
 from sparsehawk._network.graph import Graph
@@ -30,7 +30,6 @@ from sparsehawk._network.marks import Distribution
 from sparsehawk._network.rate import Rate
 
 _MOST_NODES = 2**32 - 1
-_LINES_SHOWN = 12
 _LABEL_BYTES = 320
 
 
@@ -56,7 +55,6 @@ class Circuit(Model):
     _KIND = "a circuit"
     _KINDS = "circuits"
     _METHODS = ("slices",)
-    _INSTEAD_OF_FUNCTIONS = 'Tabulate it with Rate(times, values, interpolation="linear")'
 
     seed: int
     _parts: dict[str, tuple[Any, ...]]
@@ -429,38 +427,9 @@ class Circuit(Model):
         self._assemble(state["seed"], own)
 
     def __repr__(self) -> str:
-        names = list(self._populations.ranges)
-        lines = [
-            f"{name}: {size:,} x "
-            + (
-                repr(cell)
-                if isinstance(cell, Neuron)
-                else "replay"
-                if isinstance(cell, dict)
-                else f"Poisson {cell}"
-            )
-            for name, size, cell, *_ in self._parts["populations"]
-        ]
-        lines += [
-            f"{names[source]} -> {names[target]}: {rule}={summary(value)}, "
-            f"weight={summary(weight)}, delay={summary(delay)}"
-            + f", {synapse}"
-            * (synapse is not None)
-            for source, target, rule, value, _, weight, delay, synapse in self._parts["connections"]
-        ]
-        lines += [
-            f"drive {summary(level)} on {len(nodes):,} neurons"
-            for level, nodes in self._parts["drives"]
-        ]
-        lines += [
-            f"noise at rate {summary(rate)} of weight {summary(weight)} on {len(nodes):,} neurons"
-            for rate, weight, _, nodes in self._parts["noises"]
-        ]
-        if len(lines) > _LINES_SHOWN:
-            lines[_LINES_SHOWN - 1 :] = [f"and {len(lines) - _LINES_SHOWN + 1} more"]
         size = f"{self.n_nodes:,} nodes, about {self._expected_edges:,.0f} edges"
         title = f"<Circuit: {size}, seed={self.seed}"
-        return "\n    ".join([title, *lines]) + ">"
+        return "\n    ".join([title, *printing.lines(self._parts)]) + ">"
 
 
 def _require_order(argument: str, values: Any, reason: str) -> None:

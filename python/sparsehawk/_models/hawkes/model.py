@@ -87,7 +87,6 @@ class Hawkes(Network):
     _KINDS = "Hawkes models"
     _TYPE = "Hawkes"
     _METHODS = ("branching", "hazards", "ceilings", "local-graph", "full-scan")
-    _INSTEAD_OF_FUNCTIONS = 'Tabulate it with Rate(times, values, interpolation="linear")'
 
     def __init__(
         self,
