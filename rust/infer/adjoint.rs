@@ -3,11 +3,12 @@
 //! Running a filter backwards over the derivatives gives the effect of each arrival, and so every
 //! parameter's derivative at the cost of one more pass.
 
-use super::crew::Watch;
 use super::filter::Filter;
 use super::growth::Growth;
 use super::observed::Arrival;
-use super::target::{Feed, Scorer, Stretch};
+use super::scorer::Scorer;
+use super::sharing::Watch;
+use super::stretch::{Feed, Stretch};
 use crate::support::error::Result;
 
 /// The derivatives of a log-likelihood.

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::crew::{Poll, Watch};
 use super::quadrature::{Integrator, PANELS, adapt};
-use super::target::{Input, Scorer, Stretch, Tools};
+use super::scorer::{Scorer, Tools};
+use super::sharing::{Poll, Watch};
+use super::stretch::{Input, Stretch};
 use crate::hawkes::Link;
 use crate::support::error::{Error, Must, Result};
 use crate::support::nodes::Nodes;

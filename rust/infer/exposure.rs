@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::crew::Watch;
 use super::drain::Drain;
 use super::likelihood::{Likelihood, Part};
-use super::target::Scorer;
+use super::scorer::Scorer;
+use super::sharing::Watch;
 use crate::kernel::Kernel;
 use crate::support::error::Result;
 

@@ -4,7 +4,7 @@
 //! worked out once for all nodes. The origin moves now and then, long before they overflow.
 
 use super::observed::Arrival;
-use super::target::{Feed, Stretch};
+use super::stretch::{Feed, Stretch};
 use crate::support::vectors::{exp, nearest_integer, with_wide_vectors};
 
 /// The time constants from one origin to the next.

@@ -4,10 +4,11 @@
 //! a quadrature rule.
 
 use super::adjoint::{Gradient, Tally};
-use super::crew::{Poll, Watch};
 use super::growth::Growth;
 use super::quadrature::Integrator;
-use super::target::{Input, Scorer, Stretch, Tools};
+use super::scorer::{Scorer, Tools};
+use super::sharing::{Poll, Watch};
+use super::stretch::{Input, Stretch};
 use crate::hawkes::Link;
 use crate::kernel::Shape;
 use crate::support::error::Result;

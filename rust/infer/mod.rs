@@ -7,7 +7,6 @@
 mod adjoint;
 mod cascade;
 mod compensator;
-mod crew;
 mod drain;
 mod exposure;
 mod filter;
@@ -18,15 +17,17 @@ mod mixture;
 mod observed;
 mod parents;
 mod quadrature;
-mod target;
+mod scorer;
+mod sharing;
+mod stretch;
 mod unrounding;
 mod windows;
 
 pub use adjoint::Gradient;
-pub use crew::Poll;
 pub use likelihood::Likelihood;
 pub use log_linear::{LogLinear, Scores};
 pub use observed::{Observed, Sample};
 pub use parents::Parents;
-pub use target::Scorer;
+pub use scorer::Scorer;
+pub use sharing::Poll;
 pub use windows::Window;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::crew::{Poll, Watch};
+use super::sharing::{Poll, Watch};
 use super::windows::{Window, Windows};
 use crate::graph::Graph;
 use crate::hawkes::Hawkes;

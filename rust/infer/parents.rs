@@ -2,8 +2,9 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::crew::Poll;
-use super::target::{Scorer, Stretch, Tools};
+use super::scorer::{Scorer, Tools};
+use super::sharing::Poll;
+use super::stretch::Stretch;
 use crate::kernel::{Kernel, Shape};
 use crate::support::error::{Error, Must, Result};
 

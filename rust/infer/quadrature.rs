@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::crew::Watch;
-use super::target::Input;
+use super::sharing::Watch;
+use super::stretch::Input;
 use crate::hawkes::Link;
 use crate::kernel::Shape;
 use crate::rate::Position;

@@ -3,8 +3,9 @@
 //! It is a Gibbs sampler. Given the times, each event draws its parent. Given the parents, the
 //! law of one time involves only its parent and its children, and takes Metropolis steps.
 
-use super::crew::{Poll, Watch};
-use super::target::{Scorer, Stretch, Tools};
+use super::scorer::{Scorer, Tools};
+use super::sharing::{Poll, Watch};
+use super::stretch::Stretch;
 use crate::support::error::{Error, Result, check_length};
 use crate::support::random::{Stream, derive};
 

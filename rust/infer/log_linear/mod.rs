@@ -11,8 +11,8 @@ use std::ops::Range;
 
 use self::corners::{Chunk, Knot};
 use self::sweep::{LANES, Lanes, Sweep};
-use super::crew::{Poll, Watch, share_out};
 use super::observed::Observed;
+use super::sharing::{Poll, Watch, share_out};
 use crate::kernel::Kernel;
 use crate::rate::{Rate, Timeline};
 use crate::support::error::{Error, Result, check_length};
