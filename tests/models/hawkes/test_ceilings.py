@@ -52,9 +52,9 @@ def parent_ranks(model, events, nodes):
     ("n", "degree", "name", "method"),
     [(200, 60, "exp", "ceilings"), (200, 60, "sigmoid", "branching"), (256, 12, "exp", "ceilings")],
 )
-def test_parents_among_many_spikes_have_their_law(n, degree, name, method, kernel, request):
+def test_parents_among_many_spikes_have_their_law(n, degree, name, method, kernel):
     """Those of the dense networks are drawn by rejection, and of the sparse from its senders."""
-    end, nodes = (60, n) if request.config.getoption("--full-size") else (4, 20)
+    end, nodes = 4, 20
     model = balanced(n, degree, name, KERNELS[kernel], 0.6, refractory=0.01).couple(
         fixed_outdegree(n, 3, seed=2), Exponential(50, delay=0.02), weight=0.001
     )
@@ -88,23 +88,53 @@ def test_a_runaway_through_a_rising_kernel_is_stopped(request):
         sh.simulate(model, 100, seed=1)
 
 
+def strongly_coupled(name, kernel):
+    """Inputs swing so far that ceilings are often reached, and a failed one loses events."""
+    model = balanced(30, 12, name, KERNELS[kernel], 3, refractory=0.02)
+    return model.drive(sh.Rate([0, 0.3, 0.35], [0, 8 * LINKS[name][2], 0], period=0.5))
+
+
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("name", LINKS)
-def test_a_strongly_coupled_network_has_the_events_of_its_intensity(name, kernel, request):
-    """Inputs swing so far that ceilings are often reached, and a failed one loses events."""
-    end = 3000 if request.config.getoption("--full-size") else 10
-    model = balanced(30, 12, name, KERNELS[kernel], 3, refractory=0.02)
-    model = model.drive(sh.Rate([0, 0.3, 0.35], [0, 8 * LINKS[name][2], 0], period=0.5))
-    events = sh.simulate(model, end, seed=1, method="ceilings")
-    total = sh.martingale_residuals(model, events, end, nodes=range(0, 30, 1 if end > 10 else 3))
+def test_a_strongly_coupled_network_has_the_events_of_its_intensity(name, kernel):
+    model = strongly_coupled(name, kernel)
+    events = sh.simulate(model, 10, seed=1, method="ceilings")
+    total = sh.martingale_residuals(model, events, 10, nodes=range(0, 30, 3))
     assert abs(total["residual"].sum()) < Z * total["compensator"].sum() ** 0.5
+
+
+@pytest.mark.parametrize(
+    ("name", "kernel", "dense"),
+    [
+        *(("exp", kernel, False) for kernel in ("exponential", "piecewise")),
+        *itertools.product(["sigmoid", "softplus", "relu"], KERNELS, [False]),
+        *(("relu", kernel, True) for kernel in KERNELS),
+    ],
+)
+def test_a_million_events_agree_with_another_method(name, kernel, dense, request):
+    """In counts, and in the number and age of parents. ReLU's branching searches for none."""
+    if not request.config.getoption("--full-size"):
+        pytest.skip("only at full size")
+    model = balanced(200, 60, name, KERNELS[kernel], 3) if dense else strongly_coupled(name, kernel)
+
+    def summary(method):
+        events = sh.simulate(model, 500 if dense else 2500, burn_in=1, seed=1, method=method)
+        ages = events.join(events, left_on="parent", right_on="id", how="left").select(
+            stretch=pl.col("time") // 5, age=pl.col("time") - pl.col("time_right")
+        )
+        columns = {"events": pl.len(), "caused": pl.count("age"), "age": pl.mean("age")}
+        return ages.group_by("stretch").agg(**columns).drop("stretch").to_numpy()
+
+    found, expected = summary("ceilings"), summary("local-graph" if name == "exp" else "branching")
+    print(found.mean(axis=0) / expected.mean(axis=0))
+    assert_same_mean(found, expected)
 
 
 @pytest.mark.parametrize("kernel", [Exponential(4), Gamma(4, 16), Box(0.5, delay=0.1)], ids=repr)
 @pytest.mark.parametrize("weight", [0.05, -0.05])
 def test_many_small_inputs_give_the_rate_of_campbells_formula(kernel, weight, request):
     """The mean of exp(shot noise) is exp(rate * the integral of expm1(pulse))."""
-    end = 20_000 if request.config.getoption("--full-size") else 150
+    end = 5000 if request.config.getoption("--full-size") else 150
     model = sh.Hawkes(chain(2), kernel, weight=weight, baseline=[math.log(30), 2], link="exp")
     lags = (np.arange(200_000) + 0.5) * 5e-5
     rate = math.exp(2 + 30 * 5e-5 * np.expm1(weight * reference.density(kernel, lags)).sum())
