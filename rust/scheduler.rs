@@ -43,6 +43,7 @@ impl PartialOrd for Time {
 }
 
 /// An item of a [`BinaryHeap`](std::collections::BinaryHeap) that gives the earliest first.
+#[derive(Clone)]
 pub(crate) struct Due<T> {
     pub time: f64,
     /// Orders items with one time.

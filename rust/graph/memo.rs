@@ -68,13 +68,6 @@ impl Memo {
         self.row(node).and_then(OnceLock::get).inspect(|row| prefetch_children(&row.children));
     }
 
-    /// Starts loading where the row of `soon` is, and the start of that of `sooner`.
-    #[inline(always)]
-    pub fn prefetch_row(&self, soon: u64, sooner: u64) {
-        self.row(soon).map(prefetch);
-        self.row(sooner).and_then(OnceLock::get).and_then(|row| row.children.first()).map(prefetch);
-    }
-
     /// The children of `node` in `graph`, in an order that depends on the graph alone.
     #[inline]
     pub fn children(&self, graph: &Graph, node: u64) -> &[u16] {

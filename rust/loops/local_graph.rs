@@ -12,7 +12,6 @@ use crate::loops::sampler::Sampler;
 use crate::piecewise::{Candidate, transform};
 use crate::support::error::Result;
 use crate::support::events::Events;
-use crate::support::memory::prefetch;
 use crate::support::state::{Reader, Writer};
 
 pub(crate) struct LocalGraph<P, Q> {
@@ -33,46 +32,50 @@ impl<P: Process, Q: Queue> LocalGraph<P, Q> {
             candidates: vec![Candidate::NEVER; n_nodes],
         }
     }
+
+    /// Draws the next possible point of `node` from its whole intensity.
+    #[inline(always)]
+    fn draw(&mut self, node: usize) -> Result<Candidate> {
+        let Sampler { process, stream, now, .. } = &mut self.sampler;
+        let envelope = process.envelope(node, *now)?;
+        let bounded = match P::SINGLE_PIECE {
+            true => self.draws.candidate(node, envelope, *now, stream),
+            false => transform(envelope, *now, stream.exponential()),
+        };
+        let exact = process.exact_point(node, *now, stream);
+        Ok(if exact.time < bounded.time { exact } else { bounded })
+    }
+
+    #[inline(always)]
+    fn replace(&mut self, node: usize, candidate: Candidate) {
+        self.queue.set(node, candidate.time);
+        self.candidates[node] = candidate;
+        self.sampler.work.updates += 1;
+    }
 }
 
 impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
     fn advance(&mut self, goal: Goal, events: &mut Events) -> Result<f64> {
-        let Self { sampler, queue, candidates, draws } = self;
         let mut pacer = Pacer::new(goal, events, 64);
-        let prepared = sampler.prepare(&mut pacer, events)?;
+        let prepared = self.sampler.prepare(&mut pacer, events)?;
         while prepared && pacer.allows(events) {
             // Step a: the next possible point of each affected node. Step b: it takes the place
             // of the old one in the queue.
-            for (node, point) in sampler.affected.additions.drain(..) {
-                if point.time < candidates[node].time {
-                    queue.set(node, point.time);
-                    candidates[node] = point;
-                    sampler.work.updates += 1;
+            while let Some((node, point)) = self.sampler.affected.additions.pop() {
+                if point.time < self.candidates[node].time {
+                    self.replace(node, point);
                 }
             }
-            if let Some(&node) = sampler.affected.stale.last() {
-                let envelope = sampler.process.envelope(node, sampler.now)?;
-                candidates[node] = match P::SINGLE_PIECE {
-                    true => draws.candidate(node, envelope, sampler.now, &mut sampler.stream),
-                    false => transform(envelope, sampler.now, sampler.stream.exponential()),
-                };
-                let exact = sampler.process.exact_point(node, sampler.now, &mut sampler.stream);
-                if exact.time < candidates[node].time {
-                    candidates[node] = exact;
+            if let Some(&node) = self.sampler.affected.stale.last() {
+                let candidate = self.draw(node)?;
+                self.sampler.affected.stale.pop();
+                self.replace(node, candidate);
+                if !self.sampler.affected.stale.is_empty() {
+                    continue;
                 }
-                sampler.affected.stale.pop();
-                queue.set(node, candidates[node].time);
-                sampler.work.updates += 1;
-                if let Some((soon, sooner)) =
-                    queue.upcoming(node).filter(|_| sampler.affected.stale.is_empty())
-                {
-                    prefetch(&candidates[soon]);
-                    sampler.process.prefetch(soon, sooner);
-                }
-                continue;
             }
             // Step c: the earliest point of all.
-            let (time, node) = queue.first();
+            let (sampler, (time, node)) = (&mut self.sampler, self.queue.first());
             let change = sampler.process.next_change();
             if time.min(change) > goal.until {
                 return Ok(goal.until);
@@ -82,11 +85,10 @@ impl<P: Process, Q: Queue> Engine for LocalGraph<P, Q> {
                 continue;
             }
             // Steps d and e: find the node's children and update their intensities.
+            let first = self.candidates[node];
             let (node, candidate) = match P::SINGLE_PIECE {
-                true => {
-                    draws.spend(node, candidates[node], &mut sampler.affected, &mut sampler.stream)
-                }
-                false => (node, candidates[node]),
+                true => self.draws.spend(node, first, &mut sampler.affected, &mut sampler.stream),
+                false => (node, first),
             };
             sampler.try_firing(node, candidate, goal, events)?;
         }

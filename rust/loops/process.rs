@@ -50,9 +50,6 @@ pub(crate) trait Process: Send {
         Candidate::NEVER
     }
 
-    /// Hints that the candidates of two nodes will be tried before long.
-    fn prefetch(&self, _soon: usize, _sooner: usize) {}
-
     /// Whether a point of the envelope is an event: true with probability intensity / bound.
     fn accept(&mut self, node: usize, candidate: Candidate, stream: &mut Stream) -> Result<bool>;
 

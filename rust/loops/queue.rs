@@ -17,12 +17,6 @@ pub(crate) trait Queue: Send {
 
     /// The earliest time and its node, which is any node if that time is infinite.
     fn first(&self) -> (f64, usize);
-
-    /// If the queue is long and can tell, two nodes that have moved up since `node` was first. One
-    /// will be first in some tens of steps, and the other in a few.
-    fn upcoming(&self, _node: usize) -> Option<(usize, usize)> {
-        None
-    }
 }
 
 /// The paper's queue: remove the old entry from a [`Scheduler`] and insert the new one.
@@ -85,12 +79,19 @@ pub(crate) struct Tournament {
     nodes: Vec<usize>,
     /// The first match of the last round.
     leaves: usize,
-    /// The first entry of a round that has some tens of them, and the bits of the number of nodes
-    /// that each stands for. It is `None` if so few nodes stay in the caches.
-    lookout: Option<(usize, u32)>,
 }
 
 const WAYS: usize = 8;
+
+/// Of two times with their places, the first unless the second is earlier.
+#[inline(always)]
+fn earlier(first: (u64, usize), second: (u64, usize)) -> (u64, usize) {
+    let is_second = second.0 < first.0;
+    (
+        select_unpredictable(is_second, second.0, first.0),
+        select_unpredictable(is_second, second.1, first.1),
+    )
+}
 
 impl Queue for Tournament {
     fn new(n_nodes: usize) -> Self {
@@ -98,42 +99,32 @@ impl Queue for Tournament {
         while capacity < n_nodes {
             (leaves, capacity) = (leaves * WAYS + 1, capacity * WAYS);
         }
-        let (mut first, mut shift) = (leaves, WAYS.ilog2());
-        while n_nodes >> shift > 128 {
-            (first, shift) = ((first - 1) / WAYS, shift + WAYS.ilog2());
-        }
         let entries = 1 + leaves * WAYS + n_nodes.next_multiple_of(WAYS);
         Self {
             times: vec![f64::INFINITY.to_bits(); entries],
             nodes: vec![0; 1 + leaves * WAYS],
             leaves,
-            lookout: (n_nodes > 1024).then_some((first, shift)),
         }
     }
 
     #[inline]
     fn set(&mut self, changed: usize, time: f64) {
         let first_leaf = 1 + self.leaves * WAYS;
-        let mut slot = first_leaf + changed;
-        self.times[slot] = time.to_bits();
+        let (mut slot, mut time) = (first_leaf + changed, time.to_bits());
+        self.times[slot] = time;
         while slot > 0 {
             let above = (slot - 1) / WAYS;
-            if self.times[slot] > self.times[above] && self.nodes[above] != changed {
+            if time > self.times[above] && self.nodes[above] != changed {
                 return;
             }
             let first = above * WAYS + 1;
             let rivals = &self.times[first..first + WAYS];
-            let (mut way, mut earliest) = (0, rivals[0]);
-            for (other, &time) in rivals.iter().enumerate().skip(1) {
-                way = select_unpredictable(time < earliest, other, way);
-                earliest = earliest.min(time);
-            }
-            self.times[above] = earliest;
-            self.nodes[above] = if first >= first_leaf {
-                first + way - first_leaf
-            } else {
-                self.nodes[first + way]
-            };
+            let pair = |k: usize| earlier((rivals[k], k), (rivals[k + 1], k + 1));
+            let winner = earlier(earlier(pair(0), pair(2)), earlier(pair(4), pair(6)));
+            (time, slot) = (winner.0, first + winner.1);
+            self.times[above] = time;
+            self.nodes[above] =
+                if first >= first_leaf { slot - first_leaf } else { self.nodes[slot] };
             slot = above;
         }
     }
@@ -141,13 +132,6 @@ impl Queue for Tournament {
     #[inline]
     fn first(&self) -> (f64, usize) {
         (f64::from_bits(self.times[0]), self.nodes[0])
-    }
-
-    #[inline(always)]
-    fn upcoming(&self, node: usize) -> Option<(usize, usize)> {
-        let (first, shift) = self.lookout?;
-        let slot = first + (node >> shift);
-        Some((self.nodes[slot], self.nodes[(slot - 1) / WAYS]))
     }
 }
 

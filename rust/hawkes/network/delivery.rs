@@ -2,9 +2,9 @@
 
 use super::node::Node;
 use super::pulses::{Pulse, duration};
-use super::traces::decay_point;
+use super::traces::{Fades, Traces, decay_point};
 use super::{Change, Network};
-use crate::graph::Memo;
+use crate::graph::Graph;
 use crate::hawkes::{Setup, Spike};
 use crate::kernel::{Kernel, Shape};
 use crate::loops::process::Affected;
@@ -13,22 +13,6 @@ use crate::support::memory::prefetch;
 use crate::support::random::Stream;
 
 impl<S: Steps> Network<S> {
-    /// The remembered rows of the first coupling. Most networks have no other.
-    #[inline(always)]
-    pub(super) fn first_memo(&self) -> Option<&Memo> {
-        self.setup.model.couplings.first().and_then(|_| self.setup.memo(0))
-    }
-
-    /// Starts loading the first few children of `node`, with no branch on how many it has.
-    #[inline(always)]
-    pub(super) fn prefetch_children(&self, node: usize) {
-        let Some(memo) = self.first_memo() else { return };
-        let children = memo.children(&self.setup.model.couplings[0].graph, node as u64);
-        if let Some(last) = children.len().checked_sub(1) {
-            (0..6).for_each(|k| prefetch(&self.nodes[usize::from(children[k.min(last)])]));
-        }
-    }
-
     /// Sends `spike` along every coupling.
     #[inline(always)]
     pub(super) fn emit(&mut self, spike: Spike, affected: &mut Affected, stream: &mut Stream) {
@@ -36,6 +20,9 @@ impl<S: Steps> Network<S> {
         node.last_fired = spike.time;
         if self.setup.model.response.reset {
             *node = Node::new(spike.time);
+            if let Some(traces) = self.traces.get_mut(spike.node as usize) {
+                *traces = Traces::NONE;
+            }
         }
         for coupling in 0..self.setup.model.couplings.len() {
             let delay = self.setup.model.couplings[coupling].kernel.delay();
@@ -56,25 +43,27 @@ impl<S: Steps> Network<S> {
         affected: &mut Affected,
         stream: &mut Stream,
     ) {
-        let Self { setup, nodes, fades, .. } = self;
-        let setup = &**setup;
-        let delivery =
-            Delivery { spike, coupling, time, additive: self.additive, setup, affected, stream };
-        let count = if let Some((channel, fade)) = fades.of_coupling(coupling, time) {
-            let parent = setup.ancestry.then_some(spike.id);
-            delivery.make(
-                nodes,
-                #[inline(always)]
-                |node, weight| node.traces.receive(channel, &fade, weight, parent),
-            )
+        let Self { setup, nodes, traces, fades, children, .. } = self;
+        let (graph, additive) = (&*setup.model.couplings[coupling].graph, self.additive);
+        let delivery = Delivery { spike, coupling, time, additive, setup, fades, affected, stream };
+        let count = if let Some(memo) = setup.memo(coupling) {
+            let row = memo.children(graph, spike.node);
+            delivery.make(nodes, traces, row.iter().map(|&child| (child.into(), 1.0)))
+        } else if let Graph::Stored(graph) = graph
+            && let Some(weights) = graph.weights()
+        {
+            let row = graph.row(spike.node);
+            let targets = graph.targets()[row.clone()].iter().map(|&child| child as usize);
+            delivery.make(nodes, traces, targets.zip(weights[row].iter().copied()))
         } else {
-            let end = time + duration(&setup.model.couplings[coupling]);
-            let pulse = Pulse { time, id: spike.id, weight: 0.0, coupling };
-            delivery.make(
-                nodes,
-                #[inline(always)]
-                |node, weight| node.pulses.receive(Pulse { weight, ..pulse }, end, setup),
-            )
+            // Children are far apart in memory, so all are asked for before the first is needed.
+            children.clear();
+            graph.for_each_child(spike.node, |child, edge| {
+                prefetch(&nodes[child as usize]);
+                traces.get(child as usize).map(prefetch);
+                children.push((child as usize, edge));
+            });
+            delivery.make(nodes, traces, children.iter().copied())
         };
         self.until_measured = self.until_measured.saturating_sub(count);
     }
@@ -86,60 +75,67 @@ struct Delivery<'a> {
     time: f64,
     additive: bool,
     setup: &'a Setup,
+    fades: &'a mut Fades,
     affected: &'a mut Affected,
     stream: &'a mut Stream,
 }
 
 impl Delivery<'_> {
-    /// Lets each child `receive` its weight, and reports it as affected. Returns how many did.
+    /// Gives the spike to the target of each edge, and reports them as affected. Returns how many
+    /// there are.
     #[inline(always)]
-    fn make<S>(self, nodes: &mut [Node<S>], receive: impl Fn(&mut Node<S>, f64)) -> usize {
-        let Self { spike, time, additive, setup, affected, stream, .. } = self;
-        let coupling = &setup.model.couplings[self.coupling];
+    fn make<S: Steps>(
+        self,
+        nodes: &mut [Node<S>],
+        traces: &mut [Traces],
+        edges: impl ExactSizeIterator<Item = (usize, f64)> + Clone,
+    ) -> usize {
+        let Self { spike, time, setup, affected, stream, .. } = self;
+        let (coupling, count) = (&setup.model.couplings[self.coupling], edges.len());
         let (factor, reset) = (coupling.weight * spike.gain, setup.model.response.reset);
-        // Each input has its weight as its mass, so one draw passes over most of them.
-        let (mut mass, mut count) = (if additive { stream.exponential() } else { 0.0 }, 0);
-        for_each_child(
-            setup,
-            self.coupling,
-            spike.node,
-            #[inline(always)]
-            |child, edge| {
-                let (node, weight) = (&mut nodes[child], factor * edge);
-                if weight == 0.0 || reset && spike.is_forgotten(child, node.last_fired) {
-                    return;
+        let inputs = edges.map(move |(child, edge)| (child, factor * edge));
+        let is_felt = move |child: usize, weight: f64, nodes: &[Node<S>]| {
+            weight != 0.0 && !(reset && spike.is_forgotten(child, nodes[child].last_fired))
+        };
+        let mut total = 0.0;
+        if let Some((channel, fade)) = self.fades.of_coupling(self.coupling, time) {
+            let parent = setup.ancestry.then_some(spike.id);
+            for (child, weight) in inputs.clone() {
+                if is_felt(child, weight, nodes) {
+                    traces[child].receive(channel, &fade, weight, parent);
+                    total += weight;
                 }
-                receive(node, weight);
-                count += 1;
-                if !additive {
-                    affected.stale.push(child);
-                } else if mass >= weight {
-                    mass -= weight;
-                } else {
-                    let point = first_point(&coupling.kernel, weight, time, mass);
-                    affected.additions.extend((point.bound > 0.0).then_some((child, point)));
-                    mass = stream.exponential();
+            }
+        } else {
+            let end = time + duration(coupling);
+            for (child, weight) in inputs.clone() {
+                if is_felt(child, weight, nodes) {
+                    let pulse = Pulse { time, id: spike.id, weight, coupling: self.coupling };
+                    nodes[child].pulses.receive(pulse, end, setup);
+                    total += weight;
                 }
-            },
-        );
-        count
-    }
-}
-
-#[inline(always)]
-fn for_each_child(setup: &Setup, coupling: usize, node: u64, mut visit: impl FnMut(usize, f64)) {
-    let graph = &setup.model.couplings[coupling].graph;
-    match setup.memo(coupling) {
-        Some(memo) => {
-            for &child in memo.children(graph, node) {
-                visit(child.into(), 1.0);
             }
         }
-        None => graph.for_each_child(
-            node,
-            #[inline(always)]
-            |child, edge| visit(child as usize, edge),
-        ),
+        if !self.additive {
+            let felt = inputs.filter(|&(child, weight)| is_felt(child, weight, nodes));
+            affected.stale.extend(felt.map(|(child, _)| child));
+            return count;
+        }
+        // Each input has its weight as its mass, so one draw passes over most of them.
+        let mut mass = stream.exponential();
+        if mass >= total {
+            return count;
+        }
+        for (child, weight) in inputs {
+            if mass >= weight {
+                mass -= weight;
+            } else {
+                let point = first_point(&coupling.kernel, weight, time, mass);
+                affected.additions.extend((point.bound > 0.0).then_some((child, point)));
+                mass = stream.exponential();
+            }
+        }
+        count
     }
 }
 

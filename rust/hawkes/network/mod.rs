@@ -10,7 +10,7 @@ use std::collections::BinaryHeap;
 use std::sync::{Arc, OnceLock};
 
 use node::Node;
-use traces::Fades;
+use traces::{Fades, Traces};
 
 use super::look_ahead::{Outlook, at_most_overflow, look_ahead};
 use super::{Setup, Spike};
@@ -20,7 +20,7 @@ use crate::rate::{Position, Segment};
 use crate::scheduler::Due;
 use crate::support::error::{Error, Result};
 use crate::support::events::NO_PARENT;
-use crate::support::memory::{filled, prefetch};
+use crate::support::memory::filled;
 use crate::support::random::{Stream, derive};
 use crate::support::state::{Reader, Writer};
 
@@ -33,21 +33,19 @@ enum Change {
     Arrival { spike: Spike, coupling: usize },
 }
 
-impl Clone for Due<Change> {
-    fn clone(&self) -> Self {
-        Self { ..*self }
-    }
-}
-
 #[derive(Clone)]
 pub(crate) struct Network<S> {
     setup: Arc<Setup>,
     nodes: Vec<Node<S>>,
+    /// Those of each node. It is empty if no kernel is exponential.
+    traces: Vec<Traces>,
     /// The drives that act on each node. It is empty if there are none.
     drives: Vec<Vec<u32>>,
     /// Whether an input is reported as an addition, rather than as making its node stale.
     additive: bool,
     fades: Fades,
+    /// The edges of the delivery under way, if they had to be listed.
+    children: Vec<(usize, f64)>,
     segments: Vec<(Position, Segment)>,
     changes: BinaryHeap<Due<Change>>,
     /// Parents are drawn from streams of their own, so that ancestry changes no time.
@@ -79,12 +77,16 @@ impl<S: Steps> Network<S> {
         }
         let model = &setup.model;
         let what = format!("keeping the intensity of each of {} nodes", model.n_nodes);
-        let bytes = model.n_nodes as f64 * (size_of::<Node<S>>() + 64) as f64;
+        let fades = Fades::new(&model.couplings);
+        let n_traces = if fades.by_channel.is_empty() { 0 } else { model.n_nodes as usize };
+        let bytes = model.n_nodes as f64 * (size_of::<Node<S>>() + 64) as f64
+            + n_traces as f64 * size_of::<Traces>() as f64;
         if bytes > setup.memory {
             return Err(Error::TooLarge { what, bytes });
         }
         let mut network = Self {
             nodes: filled(Node::new(f64::NEG_INFINITY), model.n_nodes as usize, &what)?,
+            traces: filled(Traces::NONE, n_traces, &what)?,
             drives: filled(
                 Vec::new(),
                 if model.drives.is_empty() { 0 } else { model.n_nodes as usize },
@@ -94,7 +96,8 @@ impl<S: Steps> Network<S> {
                 && model.is_linear()
                 && setup.finest_curve.is_none()
                 && setup.timelines.iter().all(|timeline| timeline.is_stepped()),
-            fades: Fades::new(&model.couplings),
+            fades,
+            children: Vec::new(),
             segments: Vec::new(),
             changes: BinaryHeap::new(),
             parent_key,
@@ -102,7 +105,7 @@ impl<S: Steps> Network<S> {
             replayed: (!setup.history.is_empty()).then_some(0),
             prepared: (setup.is_shared && !setup.history.is_empty()).then(|| prepared.clone()),
             until_measured: 0,
-            bytes: model.n_nodes as usize * size_of::<Node<S>>(),
+            bytes: model.n_nodes as usize * size_of::<Node<S>>() + n_traces * size_of::<Traces>(),
             setup: setup.clone(),
         };
         for (index, drive) in model.drives.iter().enumerate() {
@@ -150,7 +153,7 @@ impl<S: Steps> Network<S> {
     /// A time, and a bound until then on all of a node's input but its piecewise-constant pulses.
     #[inline(always)]
     fn smooth_bound(&mut self, index: usize, now: f64) -> (f64, f64) {
-        let traces = self.nodes[index].traces.outlook(now, &mut self.fades);
+        let traces = Traces::of(&self.traces, index).outlook(now, &mut self.fades);
         let smooth = self.background_outlook(index, now, traces);
         let (setup, Node { pulses, last_fired, .. }) = (&*self.setup, &mut self.nodes[index]);
         let (link, recovery) = (setup.model.response.link, setup.recovery(*last_fired));
@@ -178,7 +181,12 @@ impl<S: Steps> Network<S> {
     #[inline(always)]
     fn check_memory(&mut self) -> Result<()> {
         if self.until_measured == 0 {
-            let held: usize = self.nodes.iter().map(Node::bytes).sum();
+            let held: usize = self
+                .nodes
+                .iter()
+                .map(Node::bytes)
+                .chain(self.traces.iter().map(Traces::bytes))
+                .sum();
             if held as f64 > self.setup.memory {
                 let what = "keeping the recent inputs of every node".into();
                 return Err(Error::TooLarge { what, bytes: held as f64 });
@@ -235,17 +243,9 @@ impl<S: Steps + Sync> Process for Network<S> {
     #[inline(always)]
     fn exact_point(&mut self, node: usize, now: f64, stream: &mut Stream) -> Candidate {
         match self.additive {
-            true => self.nodes[node].traces.first_point(now, &mut self.fades, stream),
+            true => Traces::of(&self.traces, node).first_point(now, &mut self.fades, stream),
             false => Candidate::NEVER,
         }
-    }
-
-    #[inline(always)]
-    fn prefetch(&self, soon: usize, sooner: usize) {
-        prefetch(&self.nodes[soon]);
-        prefetch(&self.nodes[soon].last_fired);
-        self.nodes[sooner].pulses.prefetch();
-        self.first_memo().inspect(|memo| memo.prefetch_row(soon as u64, sooner as u64));
     }
 
     #[inline(always)]
@@ -253,7 +253,6 @@ impl<S: Steps + Sync> Process for Network<S> {
         let Candidate { time, bound } = candidate;
         self.setup.check_resolution(time)?;
         self.check_memory()?;
-        self.prefetch_children(index);
         let node = &mut self.nodes[index];
         self.background = self.setup.model.baseline.of(index);
         for &drive in self.drives.get(index).into_iter().flatten() {
@@ -261,11 +260,12 @@ impl<S: Steps + Sync> Process for Network<S> {
             self.background += self.setup.timelines[drive as usize].value(segment, time)?;
         }
         if self.additive {
+            node.pulses.steps.prefetch();
             return Ok(true);
         }
         node.pulses.settle(time, &self.setup);
         let mut input = self.background
-            + node.traces.outlook(time, &mut self.fades).value
+            + Traces::of(&self.traces, index).outlook(time, &mut self.fades).value
             + node.pulses.level.height;
         if self.setup.finest_curve.is_some() {
             input += node.pulses.curves_at(time, &self.setup);
@@ -288,7 +288,14 @@ impl<S: Steps + Sync> Process for Network<S> {
         let parent = self.setup.ancestry.then(|| {
             let mut stream = Stream(derive(self.parent_key, id as u64));
             self.nodes[node]
-                .parent(time, self.background, &self.setup, &mut self.fades, &mut stream)
+                .parent(
+                    Traces::of(&self.traces, node),
+                    time,
+                    self.background,
+                    &self.setup,
+                    &mut self.fades,
+                    &mut stream,
+                )
                 .unwrap_or(NO_PARENT)
         });
         let (mark, gain) = self.setup.model.mark(|| stream.word());

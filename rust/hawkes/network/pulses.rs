@@ -3,8 +3,8 @@
 use crate::hawkes::{Coupling, Setup};
 use crate::kernel::{Curve, Shape};
 use crate::piecewise::{Piece, Step, Steps, pieces};
-use crate::support::memory::prefetch;
 use crate::support::random::Stream;
+use crate::support::vectors::larger;
 
 /// An event that has reached the node.
 #[derive(Clone, Copy, Debug)]
@@ -39,7 +39,7 @@ impl Pulse {
 
     #[inline(always)]
     fn excitation(&self, now: f64, setup: &Setup) -> f64 {
-        self.weight.max(0.0)
+        larger(self.weight, 0.0)
             * match self.shape(setup) {
                 Shape::Histogram(histogram) => histogram.height(self.time, now),
                 Shape::Curve(curve) => curve.since(self.time, now),
@@ -76,13 +76,6 @@ impl<S: Steps> Default for Pulses<S> {
 }
 
 impl<S: Steps> Pulses<S> {
-    /// Starts loading what is held outside the struct itself.
-    #[inline(always)]
-    pub fn prefetch(&self) {
-        self.steps.prefetch();
-        self.list.first().map(prefetch);
-    }
-
     /// Those that may not have ended.
     #[inline(always)]
     pub fn recent(&self) -> &[Pulse] {
@@ -112,7 +105,7 @@ impl<S: Steps> Pulses<S> {
     pub fn restore(&mut self, pulse: Pulse, end: f64, is_summed: bool) {
         self.list.push(pulse);
         self.summed += usize::from(is_summed);
-        self.end = self.end.max(end);
+        self.end = larger(self.end, end);
     }
 
     #[inline(never)]

@@ -1,7 +1,7 @@
 //! The state of a [`Network`] in a checkpoint: the input of each node, and the spikes in transit.
 
 use super::pulses::Pulse;
-use super::traces::Trace;
+use super::traces::{Trace, Traces};
 use super::{Change, Network};
 use crate::hawkes::{LAST_FIRED, Spike};
 use crate::piecewise::{Step, Steps};
@@ -30,26 +30,26 @@ impl<S: Steps> Network<S> {
             fired.filter(|fired| fired.1.is_finite()).map(|(node, time)| row![node, time]),
         );
 
-        let inputs = || self.nodes.iter().map(|node| &node.pulses).enumerate();
-        let raised = inputs().filter(|(_, inputs)| inputs.level != Step::default());
+        let by_node = || self.nodes.iter().map(|node| &node.pulses).enumerate();
+        let raised = by_node().filter(|(_, pulses)| pulses.level != Step::default());
         writer.put(
             &LEVELS,
-            raised.map(|(node, inputs)| row![node, inputs.level.height, inputs.level.pulses]),
+            raised.map(|(node, pulses)| row![node, pulses.level.height, pulses.level.pulses]),
         );
-        let steps = inputs().flat_map(|(node, inputs)| {
-            inputs.steps.iter().map(move |(time, step)| row![node, time, step.height, step.pulses])
+        let steps = by_node().flat_map(|(node, pulses)| {
+            pulses.steps.iter().map(move |(time, step)| row![node, time, step.height, step.pulses])
         });
         writer.put(&STEPS, steps);
-        let pulses = inputs().flat_map(|(node, inputs)| {
-            inputs.recent().iter().enumerate().map(move |(index, pulse)| {
-                let in_steps = u64::from(index < inputs.n_summed());
+        let pulses = by_node().flat_map(|(node, pulses)| {
+            pulses.recent().iter().enumerate().map(move |(index, pulse)| {
+                let in_steps = u64::from(index < pulses.n_summed());
                 row![node, pulse.time, pulse.id, pulse.weight, pulse.coupling, in_steps]
             })
         });
         writer.put(&PULSES, pulses);
         let traces = || {
-            let by_node = self.nodes.iter().map(|node| &node.traces.0).enumerate();
-            by_node.flat_map(|(node, traces)| traces.iter().map(move |trace| (node, trace)))
+            let all = self.traces.iter().map(Traces::all).enumerate();
+            all.flat_map(|(node, traces)| traces.iter().map(move |trace| (node, trace)))
         };
         let rate = |trace: &Trace| self.fades.by_channel[trace.channel].rate;
         writer.put(
@@ -96,7 +96,7 @@ impl<S: Steps> Network<S> {
             let channel = channel.ok_or_else(|| damaged(format_args!("a trace of rate {rate}")))?;
             let own = parents.by_ref().take(count.unsigned()? as usize).collect::<Result<_>>()?;
             let trace = Trace::new(channel, origin.float()?, net.float()?, own);
-            self.nodes[node.index(n_nodes)?].traces.0.push(trace);
+            self.traces[node.index(n_nodes)?].push(trace);
         }
         Ok(())
     }

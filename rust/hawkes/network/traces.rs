@@ -43,8 +43,8 @@ impl Fade {
         // Where floats are coarser than an epoch, each time is its own origin.
         self.origin = if (time - origin).abs() <= 2.0 * epoch { origin } else { time };
         self.time = time;
-        self.decay = (self.rate * (self.origin - time)).exp();
-        self.growth = 1.0 / self.decay;
+        self.growth = (self.rate * (time - self.origin)).exp();
+        self.decay = 1.0 / self.growth;
     }
 }
 
@@ -120,6 +120,7 @@ impl Trace {
         self.parents.reserve(if length < 256 { 3 * length + 1 } else { 1 });
     }
 
+    #[cold]
     fn move_origin(&mut self, fade: &Fade, jump: f64) {
         let scale = (fade.rate * (self.origin - fade.origin)).exp();
         let mut parents = std::mem::take(&mut self.parents);
@@ -132,16 +133,55 @@ impl Trace {
 }
 
 /// A node's trace in each channel through which it has had an input.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Traces(pub Vec<Trace>);
+#[derive(Clone, Debug)]
+#[repr(align(64))]
+pub(super) enum Traces {
+    /// The usual case, which then needs no second cache line.
+    One(Trace),
+    Any(Vec<Trace>),
+}
 
 impl Traces {
+    pub const NONE: Self = Self::Any(Vec::new());
+
+    /// Those of `node`, from a list that is empty if no kernel is exponential.
+    #[inline(always)]
+    pub fn of(by_node: &[Self], node: usize) -> &Self {
+        static NONE: Traces = Traces::NONE;
+        by_node.get(node).unwrap_or(&NONE)
+    }
+
+    #[inline(always)]
+    pub fn all(&self) -> &[Trace] {
+        match self {
+            Self::One(trace) => std::slice::from_ref(trace),
+            Self::Any(traces) => traces,
+        }
+    }
+
+    #[inline(always)]
+    fn all_mut(&mut self) -> &mut [Trace] {
+        match self {
+            Self::One(trace) => std::slice::from_mut(trace),
+            Self::Any(traces) => traces,
+        }
+    }
+
+    pub fn push(&mut self, trace: Trace) {
+        *self = match std::mem::replace(self, Self::NONE) {
+            Self::One(first) => Self::Any(vec![first, trace]),
+            Self::Any(none) if none.is_empty() => Self::One(trace),
+            Self::Any(others) => Self::Any(others.into_iter().chain([trace]).collect()),
+        };
+    }
+
     /// Adds an input at the time of `fade`. If it excites, it can be drawn as a `parent`.
     #[inline(always)]
     pub fn receive(&mut self, channel: usize, fade: &Fade, weight: f64, parent: Option<i64>) {
         let jump = weight * fade.rate * fade.growth;
-        let trace = match self.0.iter_mut().find(|trace| trace.channel == channel) {
-            Some(trace) if trace.origin == fade.origin => trace,
+        let is_ready = |trace: &Trace| (trace.channel == channel) & (trace.origin == fade.origin);
+        let trace = match self {
+            Self::One(trace) if is_ready(trace) => trace,
             _ => self.at_origin(channel, fade, jump),
         };
         trace.net += jump;
@@ -155,23 +195,24 @@ impl Traces {
     }
 
     /// The trace of `channel`, made or moved to the origin of `fade`.
-    #[cold]
+    #[inline(never)]
     fn at_origin(&mut self, channel: usize, fade: &Fade, jump: f64) -> &mut Trace {
-        let index = self.0.iter().take_while(|trace| trace.channel != channel).count();
-        if let Some(trace) = self.0.get_mut(index) {
-            trace.move_origin(fade, jump);
-        } else {
-            self.0.reserve_exact(1);
-            self.0.push(Trace::new(channel, fade.origin, 0.0, Vec::new()));
+        let index = self.all().iter().take_while(|trace| trace.channel != channel).count();
+        if index == self.all().len() {
+            self.push(Trace::new(channel, fade.origin, 0.0, Vec::new()));
         }
-        &mut self.0[index]
+        let trace = &mut self.all_mut()[index];
+        if trace.origin != fade.origin {
+            trace.move_origin(fade, jump);
+        }
+        trace
     }
 
     /// Their sum, which rises as inhibition wears off.
     #[inline(always)]
     pub fn outlook(&self, now: f64, fades: &mut Fades) -> Outlook {
         let mut outlook = Outlook::default();
-        for trace in &self.0 {
+        for trace in self.all() {
             let (scale, rate) = trace.scale(now, fades);
             let net = trace.net * scale;
             outlook.value += net;
@@ -187,7 +228,7 @@ impl Traces {
     #[inline(always)]
     pub fn first_point(&self, now: f64, fades: &mut Fades, stream: &mut Stream) -> Candidate {
         let mut first = Candidate::NEVER;
-        for trace in &self.0 {
+        for trace in self.all() {
             let (scale, rate) = trace.scale(now, fades);
             let point = decay_point(rate, trace.net * scale / rate, now, stream.exponential());
             first = if point.time < first.time { point } else { first };
@@ -198,7 +239,11 @@ impl Traces {
     /// The sum of the inputs of the possible parents.
     #[inline(always)]
     pub fn excitation(&self, now: f64, fades: &mut Fades) -> f64 {
-        self.0.iter().map(|trace| trace.excitation * trace.scale(now, fades).0).sum()
+        let mut sum = 0.0;
+        for trace in self.all() {
+            sum += trace.excitation * trace.scale(now, fades).0;
+        }
+        sum
     }
 
     /// The parent at which that sum passes `rest`, or `None` if that is negative.
@@ -206,7 +251,7 @@ impl Traces {
     pub fn parent_at(&self, mut rest: f64, now: f64, fades: &mut Fades) -> Option<i64> {
         // If rounding leaves a little over, the last event that contributes takes it.
         let mut parent = None;
-        for trace in &self.0 {
+        for trace in self.all() {
             let (scale, _) = trace.scale(now, fades);
             if rest >= 0.0 && trace.excitation * scale > 0.0 {
                 let index = trace.parents.partition_point(|parent| parent.1 * scale <= rest);
@@ -217,8 +262,9 @@ impl Traces {
         parent
     }
 
-    /// Roughly the memory held outside the struct itself.
+    /// Roughly the memory that they take.
     pub fn bytes(&self) -> usize {
-        self.0.iter().map(|trace| size_of::<Trace>() + 16 * trace.parents.capacity()).sum()
+        self.all().iter().map(|trace| 16 * trace.parents.capacity()).sum::<usize>()
+            + size_of::<Self>() * self.all().len().max(1)
     }
 }
