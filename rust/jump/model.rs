@@ -25,8 +25,10 @@ pub struct JumpProcess {
     pub(super) products: Vec<Product>,
     pub(super) reactions: Option<Reactions>,
     pub(super) flows: Vec<(u32, Program)>,
-    /// The flows and the conditions that change between jumps, and the same with the rates that do.
-    pub(super) fields: [Field; 2],
+    /// The flows, and the conditions that change between jumps.
+    pub(super) field: Field,
+    /// The same with the rates that do.
+    pub(super) field_with_rates: Field,
     pub(super) rules: Vec<Rule>,
     pub(super) derived: Sheet,
     /// For each slot up to the phase, the jumps that read it.
@@ -63,22 +65,23 @@ impl JumpProcess {
 
         extensions.named.iter().try_for_each(|expression| layout.name(expression))?;
 
-        let flowing =
-            layout.variables("flows", &Vec::from_iter(flows.iter().map(|f| f.0)), layout.mark)?;
-        let programs = flowing.iter().zip(&flows).map(|(&slot, (index, flow))| {
-            Ok((slot, layout.plain(&format!("the flow of {}", names[*index]), flow)?))
+        let slopes = flows;
+        let flowing = Vec::from_iter(slopes.iter().map(|(variable, _)| *variable));
+        let flowing = layout.variables("flows", &flowing, layout.mark)?;
+        let flows = flowing.iter().zip(&slopes).map(|(&slot, (variable, slope))| {
+            Ok((slot, layout.plain(&format!("the flow of {}", names[*variable]), slope)?))
         });
-        let (programs, slopes) = (programs.collect::<Result<Vec<_>>>()?, flows);
-        let (flows, size) = (programs, layout.one as usize);
-        let (mut numbers, mut steering) = (vec![None; size], vec![false; size]);
+        let flows = flows.collect::<Result<Vec<_>>>()?;
+        let size = layout.one as usize;
+        let (mut flow_of, mut steering) = (vec![None; size], vec![false; size]);
         for (number, (slot, program)) in (0..).zip(&flows) {
-            numbers[*slot as usize] = Some(number);
+            flow_of[*slot as usize] = Some(number);
             program.reads.iter().chain([slot]).for_each(|&slot| steering[slot as usize] = true);
         }
         let mut turns = extensions.turns.into_iter();
         let rules = triggers
             .iter()
-            .map(|trigger| layout.rule(trigger, turns.next().unwrap_or_default(), &numbers));
+            .map(|trigger| layout.rule(trigger, turns.next().unwrap_or_default(), &flow_of));
         let rules = rules.collect::<Result<Vec<_>>>()?;
         let mut conditions = Vec::new();
         for (rule, trigger) in rules.iter().zip(&triggers).filter(|pair| pair.0.drifts) {
@@ -88,16 +91,14 @@ impl JumpProcess {
         let (mut channels, mut rates) = (Vec::new(), Vec::new());
         for (index, jump) in jumps.into_iter().enumerate() {
             let rate = jump.rate.clone();
-            let channel = layout.channel(jump, &numbers, &steering)?;
+            let channel = layout.channel(jump, &flow_of, &steering)?;
             if channel.timed || channel.flowing {
                 rates.push((index, if let Formula::Expression(e) = rate { Some(e) } else { None }));
             }
             channels.push(channel);
         }
-        let fields = [
-            Field::new(&mut layout, &slopes, &conditions, &[])?,
-            Field::new(&mut layout, &slopes, &conditions, &rates)?,
-        ];
+        let field = Field::new(&mut layout, &slopes, &conditions, &[])?;
+        let field_with_rates = Field::new(&mut layout, &slopes, &conditions, &rates)?;
         let derived = layout.plain_sheet("a derived value", &derived)?;
         layout.corners.retain(|corner| corner.is_finite());
         layout.corners.sort_by(f64::total_cmp);
@@ -117,7 +118,8 @@ impl JumpProcess {
             layout,
             channels,
             flows,
-            fields,
+            field,
+            field_with_rates,
             rules,
             derived,
             tolerances,
@@ -194,11 +196,6 @@ impl JumpProcess {
         if let Action::Shift(shifts) = &self.channels[jump].action { Some(shifts) } else { None }
     }
 
-    /// Whether the rate of `jump` reads a variable that flows.
-    pub(crate) fn rides(&self, jump: usize) -> bool {
-        self.channels[jump].flowing
-    }
-
     /// Whether the condition of a trigger reads `slot`.
     pub(crate) fn is_watched(&self, slot: u32) -> bool {
         self.rules.iter().any(|rule| rule.condition.reads.contains(&slot))
@@ -206,7 +203,7 @@ impl JumpProcess {
 
     /// Whether the time or a flow can set a trigger off, other than at a corner.
     pub(crate) fn has_drifting_rules(&self) -> bool {
-        self.fields[0].n_conditions > 0
+        self.field.n_conditions > 0
     }
 
     /// What changes between jumps, if anything does.

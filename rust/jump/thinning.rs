@@ -29,12 +29,20 @@ impl Step {
     }
 }
 
+/// What is kept of a jump's last envelope.
+#[derive(Clone, Copy)]
+struct Outlook {
+    /// The lower bound that goes with it.
+    lower: f64,
+    /// The length of the next window to try.
+    window: f64,
+}
+
 pub(crate) struct Thinning {
     state: State,
     solver: Solver,
     step: Step,
-    /// For each jump, the lower bound that goes with its envelope, and the next window to try.
-    bounds: Vec<(f64, f64)>,
+    outlooks: Vec<Outlook>,
     /// The jumps whose envelopes end with the step.
     riding: Vec<usize>,
     /// Whether time passes in steps: there are flows, or triggers to look out for.
@@ -46,7 +54,7 @@ impl Thinning {
         let channels = &state.model.channels;
         let riding = (0..channels.len()).filter(|&jump| channels[jump].flowing).collect();
         Self {
-            bounds: vec![(0.0, 1.0); channels.len()],
+            outlooks: vec![Outlook { lower: 0.0, window: 1.0 }; channels.len()],
             riding,
             stepped: state.n_flows() > 0 || state.model.has_drifting_rules(),
             solver: Solver::default(),
@@ -107,11 +115,11 @@ impl Process for Thinning {
     const SINGLE_PIECE: bool = true;
 
     fn bytes(&self) -> usize {
-        self.state.bytes() + size_of_val(&*self.bounds)
+        self.state.bytes() + size_of_val(&*self.outlooks)
     }
 
     fn n_nodes(&self) -> usize {
-        self.bounds.len()
+        self.outlooks.len()
     }
 
     fn prepare(&mut self) -> Result<bool> {
@@ -124,15 +132,18 @@ impl Process for Thinning {
         let (timed, flowing) = (channel.timed, channel.flowing);
         if !timed && !flowing {
             self.state.set_time(now);
-            self.bounds[jump].0 = self.state.rate(jump)?;
-            return Ok(std::iter::once(Piece { rate: self.bounds[jump].0, until: f64::INFINITY }));
+            self.outlooks[jump].lower = self.state.rate(jump)?;
+            return Ok(std::iter::once(Piece {
+                rate: self.outlooks[jump].lower,
+                until: f64::INFINITY,
+            }));
         }
         if flowing && self.awaits_step() {
             // The step is the next change, and makes this jump stale again.
             return Ok(std::iter::once(Piece { rate: 0.0, until: f64::INFINITY }));
         }
         self.seek_for(jump, now);
-        let (step, (lower, length)) = (&self.step, &mut self.bounds[jump]);
+        let (step, Outlook { lower, window: length }) = (&self.step, &mut self.outlooks[jump]);
         let widen = |state: &mut State, from: f64, to: f64| {
             if flowing {
                 state.widen_flows(jump, &step.path, step.share(from), step.share(to));
@@ -151,7 +162,7 @@ impl Process for Thinning {
         Candidate { time, bound }: Candidate,
         stream: &mut Stream,
     ) -> Result<bool> {
-        let (low, channel) = (self.bounds[jump].0, &self.state.model.channels[jump]);
+        let (low, channel) = (self.outlooks[jump].lower, &self.state.model.channels[jump]);
         if !channel.timed && !channel.flowing {
             return Ok(true);
         }
@@ -239,7 +250,10 @@ impl Process for Thinning {
 
     fn save(&self, writer: &mut Writer) {
         self.state.save(writer);
-        writer.put(&BOUNDS, self.bounds.iter().enumerate().map(|(jump, b)| row![jump, b.0, b.1]));
+        writer.put(
+            &BOUNDS,
+            self.outlooks.iter().enumerate().map(|(jump, o)| row![jump, o.lower, o.window]),
+        );
         if self.stepped {
             writer.put(&STEP, [row![self.step.start, self.step.end, self.step.length]]);
             self.step.path.save(writer);
@@ -250,8 +264,8 @@ impl Process for Thinning {
     fn load(&mut self, reader: &mut Reader, now: f64) -> Result<()> {
         self.state.load(reader, now)?;
         for [jump, lower, window] in reader.rows(&BOUNDS)? {
-            let jump = jump.index(self.bounds.len())?;
-            self.bounds[jump] = (lower.float()?, window.float()?);
+            let jump = jump.index(self.outlooks.len())?;
+            self.outlooks[jump] = Outlook { lower: lower.float()?, window: window.float()? };
         }
         if self.stepped {
             let ([start, end, length], path) =

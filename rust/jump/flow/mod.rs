@@ -37,7 +37,7 @@ impl State {
     #[inline]
     pub fn set_flows(&mut self, time: f64, value: impl Fn(usize) -> f64) {
         self.set_time(time);
-        for (index, (slot, _)) in self.model.fields[0].flows.iter().enumerate() {
+        for (index, (slot, _)) in self.model.field.flows.iter().enumerate() {
             self.slots[*slot as usize] = value(index);
         }
     }
@@ -46,21 +46,21 @@ impl State {
     #[inline]
     pub(super) fn set_flows_of(&mut self, jump: usize, path: &Path, share: f64) {
         for flow in self.model.channels[jump].flows.iter().map(|&flow| flow as usize) {
-            self.slots[self.model.fields[0].flows[flow].0 as usize] = path.at(flow, share);
+            self.slots[self.model.field.flows[flow].0 as usize] = path.at(flow, share);
         }
     }
 
     /// Widens the ranges of the flows that `jump` reads to those of `path` between two shares.
     pub(super) fn widen_flows(&mut self, jump: usize, path: &Path, from: f64, to: f64) {
         for flow in self.model.channels[jump].flows.iter().map(|&flow| flow as usize) {
-            self.ranges[self.model.fields[0].flows[flow].0 as usize] = path.range(flow, from, to);
+            self.ranges[self.model.field.flows[flow].0 as usize] = path.range(flow, from, to);
         }
     }
 
     /// The lengths that a step from `now` may have. It does not pass a corner. One that will be
     /// searched stays in proportion to the time so far, so that its shares are about as fine.
     pub fn step_lengths(&self, now: f64) -> Interval {
-        let is_plain = self.model.flows.is_empty() && self.model.fields[1].guards.is_empty();
+        let is_plain = self.model.flows.is_empty() && self.model.field_with_rates.guards.is_empty();
         let high =
             (self.next_corner - now).min(if is_plain { f64::INFINITY } else { 8.0 * now + 1e-3 });
         Interval { low: 4.0 * resolution(now).max(1e-290), high }
@@ -70,7 +70,7 @@ impl State {
     /// one that is a function, but for its `interval`.
     pub fn rate_step(&mut self, now: f64, mut length: f64) -> Result<f64> {
         let model = self.model.clone();
-        let Field { rates, functions, .. } = &model.fields[1];
+        let Field { rates, functions, .. } = &model.field_with_rates;
         for jump in rates.iter().map(|rate| rate.0).chain(functions.iter().copied()) {
             length = length.min(self.given_interval(jump, now)?);
         }
@@ -90,7 +90,7 @@ impl State {
     /// The sum of all rates, and that of the steady ones.
     pub fn total_rates(&mut self) -> Result<(f64, f64)> {
         let (model, steady) = (self.model.clone(), self.steady_rate()?);
-        let Field { rates, functions, .. } = &model.fields[1];
+        let Field { rates, functions, .. } = &model.field_with_rates;
         let varying = rates.iter().map(|rate| rate.0).chain(functions.iter().copied());
         Ok((steady + varying.map(|jump| self.rate(jump)).sum::<Result<f64>>()?, steady))
     }
@@ -105,7 +105,8 @@ impl State {
         mut lengths: Interval,
     ) -> Result<Stride> {
         let (model, control) = (self.model.clone(), solver.control);
-        let field = &model.fields[usize::from(!matches!(form, Form::Flows))];
+        let field =
+            if matches!(form, Form::Flows) { &model.field } else { &model.field_with_rates };
         let (relative, absolute) = model.tolerances;
         let extra = match form {
             Form::Flows => None,

@@ -132,7 +132,7 @@ impl<'a> System<'a> {
             return rate;
         }
         // One that reads a flow may only be off because the trial values are.
-        if self.state.model.rides(jump) {
+        if self.state.model.channels[jump].flowing {
             return if rate < 0.0 { 0.0 } else { rate };
         }
         if time > self.now {
