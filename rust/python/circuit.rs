@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 
 use self::ranks::{PyFollower, PyMessenger};
 use super::graph::PyGraph;
-use super::model::{PyNodes, PyRate};
+use super::parts::{PyNodes, PyRate};
 use super::run::OptionsArgument;
 use crate::Error;
 use crate::circuit::{

@@ -3,7 +3,8 @@
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use super::model::{BaselineArgument, PyHawkes, PyKernel, PyNodes, PyRate};
+use super::hawkes::{BaselineArgument, PyHawkes};
+use super::parts::{PyKernel, PyNodes, PyRate};
 use crate::Result;
 use crate::infer::{
     Gradient, Likelihood, LogLinear, Observed, Parents, Sample, Scorer, Scores, Window,

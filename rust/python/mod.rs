@@ -4,9 +4,10 @@ mod arrow;
 mod batch;
 mod circuit;
 mod graph;
+mod hawkes;
 mod infer;
 mod jump;
-mod model;
+mod parts;
 mod run;
 
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
@@ -53,11 +54,13 @@ mod _core {
     #[pymodule_export]
     use super::graph::PyGraph;
     #[pymodule_export]
+    use super::hawkes::PyHawkes;
+    #[pymodule_export]
     use super::infer::PyObserved;
     #[pymodule_export]
     use super::jump::PyJumpProcess;
     #[pymodule_export]
-    use super::model::{PyHawkes, PyKernel, PyLaw, PyLink, PyNodes, PyRate};
+    use super::parts::{PyKernel, PyLaw, PyLink, PyNodes, PyRate};
     #[pymodule_export]
     use super::run::PyRun;
 

@@ -11,8 +11,9 @@ use pyo3::types::{PyDict, PyList};
 
 use super::batch::PyBatch;
 use super::circuit::PyCircuit;
+use super::hawkes::PyHawkes;
 use super::jump::PyJumpProcess;
-use super::model::{PyHawkes, PyNodes};
+use super::parts::PyNodes;
 use crate::circuit::Circuit;
 use crate::engine::{Simulable, Subject};
 use crate::simulate::{Method, Model, Options, Pause, QueueKind, Run, Shard};

@@ -1,10 +1,9 @@
-//! Kernels, rates, links, marks and models.
+//! The parts of models: kernels, rates, links, laws of marks and sets of nodes.
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use super::graph::PyGraph;
-use crate::hawkes::{Baseline, Gain, Hawkes, Law, Link, Marks, Response};
+use crate::hawkes::{Law, Link};
 use crate::kernel::Kernel;
 use crate::rate::Rate;
 use crate::{Error, Nodes, Result};
@@ -137,7 +136,7 @@ impl PyRate {
 }
 
 #[pyclass(name = "Link", module = "sparsehawk._core", frozen)]
-pub struct PyLink(Link);
+pub struct PyLink(pub Link);
 
 #[pymethods]
 impl PyLink {
@@ -161,7 +160,7 @@ impl PyLink {
 }
 
 #[pyclass(name = "Law", module = "sparsehawk._core", frozen)]
-pub struct PyLaw(Law);
+pub struct PyLaw(pub Law);
 
 #[pymethods]
 impl PyLaw {
@@ -204,89 +203,5 @@ impl PyNodes {
     #[staticmethod]
     fn list(nodes: PyReadonlyArray1<i64>) -> PyResult<Self> {
         Ok(Self(Vec::from_iter(nodes.as_slice()?.iter().map(|&node| node as u64)).into()))
-    }
-}
-
-#[derive(FromPyObject)]
-pub enum BaselineArgument<'py> {
-    ByNode(PyReadonlyArray1<'py, f64>),
-    Uniform(f64),
-}
-
-impl BaselineArgument<'_> {
-    pub fn read(&self) -> PyResult<Baseline> {
-        Ok(match self {
-            Self::ByNode(values) => Baseline::ByNode(values.as_slice()?.into()),
-            Self::Uniform(value) => Baseline::Uniform(*value),
-        })
-    }
-}
-
-#[pyclass(name = "Hawkes", module = "sparsehawk._core", frozen)]
-pub struct PyHawkes(pub Hawkes);
-
-#[pymethods]
-impl PyHawkes {
-    #[new]
-    fn new(
-        n_nodes: u64,
-        baseline: BaselineArgument,
-        link: &PyLink,
-        refractory: f64,
-        reset: bool,
-    ) -> PyResult<Self> {
-        Ok(Self(Hawkes::with_response(
-            n_nodes,
-            baseline.read()?,
-            Response { link: link.0, refractory, reset },
-        )?))
-    }
-
-    fn couple(&self, graph: &PyGraph, kernel: &PyKernel, weight: f64) -> PyResult<Self> {
-        Ok(Self(self.0.clone().couple(graph.0.clone(), kernel.0.clone(), weight)?))
-    }
-
-    fn drive(&self, argument: &str, rate: &PyRate, nodes: &PyNodes) -> PyResult<Self> {
-        Ok(Self(
-            self.0.clone().drive(rate.0.clone(), nodes.0.clone()).map_err(|e| e.about(argument))?,
-        ))
-    }
-
-    /// Many drives, for the price of one copy of the model.
-    fn with_drives(&self, drives: Vec<(Bound<PyRate>, Bound<PyNodes>)>) -> PyResult<Self> {
-        let model = drives.iter().try_fold(self.0.clone(), |model, (rate, nodes)| {
-            model.drive(rate.get().0.clone(), nodes.get().0.clone())
-        });
-        Ok(Self(model?))
-    }
-
-    fn with_marks(&self, law: &PyLaw, alpha: Option<f64>, reference: f64) -> PyResult<Self> {
-        let gain = alpha.map_or(Gain::Mark, |alpha| Gain::Exponential { alpha, reference });
-        Ok(Self(self.0.clone().with_marks(Marks::new(law.0.clone(), gain)?)))
-    }
-
-    #[getter]
-    fn mean_gain(&self) -> f64 {
-        self.0.mean_gain()
-    }
-
-    #[getter]
-    fn may_run_away(&self) -> bool {
-        self.0.suspicious_rate().is_finite()
-    }
-
-    #[getter]
-    fn is_linear(&self) -> bool {
-        self.0.is_linear()
-    }
-
-    #[getter]
-    fn floor(&self) -> Option<f64> {
-        self.0.floor()
-    }
-
-    #[getter]
-    fn offspring_bound(&self) -> f64 {
-        self.0.offspring_bound()
     }
 }
