@@ -12,6 +12,7 @@ from sparsehawk._base.checks import Floats, Integers
 from sparsehawk._inference.parameters import Block, Layout
 from sparsehawk._inference.sample import Sample
 from sparsehawk._models.hawkes.model import Hawkes
+from sparsehawk._models.hawkes.stationary import constant_drives
 from sparsehawk._network import kernels, links
 from sparsehawk._network.rate import Rate
 
@@ -102,7 +103,7 @@ class Regression:
         offset = np.zeros((n, width))
         for column, (_, nodes) in enumerate(held, constant + 1):
             offset[_nodes.as_index(nodes), column] = 1
-        offset[:, constant] = model._constant_drives()
+        offset[:, constant] = constant_drives(model)
         self._offset, parts = offset.ravel(), []
 
         def add(block: Block, places: Integers, factors: Any) -> None:

@@ -28,6 +28,7 @@ from sparsehawk._run.progress import Progress
 from sparsehawk._run.settings import Settings
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
+"""The saved state of a run, by `table.column`."""
 
 _STREAM_INSTEAD = (
     "Use Simulation(model).write(directory, until) or .count(until, bin_width), which keep no "

@@ -16,7 +16,7 @@ from sparsehawk._base.checks import Floats, shown
 from sparsehawk._base.events import History
 from sparsehawk._base.nodes import Labels, Selection
 from sparsehawk._models.hawkes import covariates as _covariates
-from sparsehawk._models.hawkes import estimate, methods, saving
+from sparsehawk._models.hawkes import estimate, methods, saving, stationary
 from sparsehawk._models.hawkes import parts as _parts
 from sparsehawk._models.hawkes.covariates import Covariate
 from sparsehawk._models.hawkes.events import read_history
@@ -287,15 +287,7 @@ class Hawkes(Network):
 
     def stationary_rates(self) -> Floats:
         """The long-run rate of each node of a stable linear model with constant inputs."""
-        self._require_stable_and_linear("stationary_rates")
-        inputs = self.baseline, *(drive.rate for drive in self._plain.drives)
-        if any(isinstance(rate, Rate) for rate in inputs):
-            raise ValueError(
-                "stationary_rates needs inputs that are constant, but the model has a Rate. Call "
-                "it on the model without its time-varying baseline, drive or covariate"
-            )
-        self._offspring.require_walkable("stationary_rates")
-        return self._offspring.total_progeny(self._constant_drives() + self.baseline)
+        return stationary.rates(self)
 
     def with_rates(self, rates: ByNode) -> Hawkes:
         """A model whose baseline is replaced by the one that gives these stationary rates.
@@ -303,41 +295,7 @@ class Hawkes(Network):
         Each baseline is the wanted rate less what the network and constant drives supply.
         Time-varying drives stay on top of it.
         """
-        self._require_stable_and_linear("with_rates")
-        self._offspring.require_walkable("with_rates")
-        given = _nodes.values_by_node("rates", rates, self.n_nodes, self._labels)
-        wanted = np.broadcast_to(given, self.n_nodes)
-        if (wrong := np.flatnonzero(~(np.isfinite(wanted) & (wanted >= 0)))).size:
-            name = "rates" if np.ndim(given) == 0 else f"rates[{wrong[0]}]"
-            raise ValueError(f"{name} must be finite and at least 0, got {wanted[wrong[0]]}")
-        baseline = wanted - self._offspring.children(wanted) - self._constant_drives()
-        if (short := np.flatnonzero(baseline < -1e-10 * wanted)).size:
-            listed = ", ".join(
-                f"{self.labels[node] if self.labels else node} ({baseline[node]:.3g})"
-                for node in short[np.argsort(baseline[short], kind="stable")[:10]]
-            )
-            raise ValueError(
-                f"rates would need a negative baseline at {len(short)} of the nodes, whose input "
-                f"alone exceeds the rate asked for: {listed}{', ...' if len(short) > 10 else ''}. "
-                "Raise their rates or lower the weights"
-            )
-        return self._replace(baseline=np.maximum(baseline, 0.0))
-
-    def _constant_drives(self) -> Any:
-        total = np.zeros(self.n_nodes)
-        for rate, nodes in self.drives:
-            if not isinstance(rate, Rate):
-                total[_nodes.as_index(nodes)] += rate
-        return total
-
-    def _require_stable_and_linear(self, what: str) -> None:
-        if not self._core.is_linear:
-            raise ValueError(
-                f"{what} has a formula only for linear models, got link={self.link}, "
-                f"refractory={self.refractory}, reset={self.reset}. Simulate the model instead"
-            )
-        if self._is_unstable():
-            raise self._unstable()
+        return self._replace(baseline=stationary.baseline_for(self, rates))
 
     def _describe(self) -> dict[str, Any]:
         return {"type": self._TYPE, **saving.describe(self)}
