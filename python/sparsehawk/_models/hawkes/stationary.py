@@ -32,7 +32,7 @@ def baseline_for(model: Network, rates: Any) -> Floats:
     if (wrong := np.flatnonzero(~(np.isfinite(wanted) & (wanted >= 0)))).size:
         name = "rates" if np.ndim(given) == 0 else f"rates[{wrong[0]}]"
         raise ValueError(f"{name} must be finite and at least 0, got {wanted[wrong[0]]}")
-    baseline = wanted - model._offspring.children(wanted) - constant_drives(model)
+    baseline: Floats = wanted - model._offspring.children(wanted) - constant_drives(model)
     if (short := np.flatnonzero(baseline < -1e-10 * wanted)).size:
         listed = ", ".join(
             f"{model.labels[node] if model.labels else node} ({baseline[node]:.3g})"
