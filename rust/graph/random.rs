@@ -12,7 +12,7 @@ use super::permutation::Permutation;
 use super::{AT_ONCE, MAX_NODES, check_node_count};
 use crate::support::error::{Error, Must, Result, check_length};
 use crate::support::random::{Stream, derive};
-use crate::support::vectors::{lanes, with_wide_vectors, with_widest_vectors};
+use crate::support::vectors::{lanes, with_vectors};
 
 /// The nodes that a random graph connects.
 #[derive(Clone, Debug)]
@@ -111,7 +111,7 @@ impl Bundle {
         for k in 0..count.min(AT_ONCE) {
             indices[k] = Stream(streams[k]).below(self.degree(nodes[k]));
         }
-        with_widest_vectors(
+        with_vectors(
             #[inline(always)]
             || {
                 let keys = lanes(|k| derive(self.key, nodes[k]));
@@ -132,7 +132,7 @@ impl Bundle {
         let (key, mut children) = (derive(self.key, node), [0; LANES]);
         for first in (0..degree).step_by(LANES) {
             let count = (degree - first).min(LANES as u64) as usize;
-            with_wide_vectors(
+            with_vectors(
                 #[inline(always)]
                 || {
                     for (child, entry) in
@@ -333,7 +333,7 @@ impl Random {
         for bundle in self.bundles(node) {
             let (key, own) = (derive(bundle.key, node), bundle.degree(node) as usize);
             let (own, rest) = children.split_at_mut(own);
-            with_widest_vectors(
+            with_vectors(
                 #[inline(always)]
                 || {
                     for (first, chunk) in (0..).step_by(64).zip(own.chunks_mut(64)) {

@@ -5,7 +5,7 @@
 
 use super::observed::Arrival;
 use super::stretch::{Feed, Stretch};
-use crate::support::vectors::{exp, nearest_integer, with_wide_vectors};
+use crate::support::vectors::{exp, nearest_integer, with_vectors};
 
 /// The time constants from one origin to the next.
 const EPOCH: f64 = 128.0;
@@ -44,7 +44,7 @@ impl Growth {
         let epoch = Some(EPOCH / rate).filter(|epoch| epoch.is_finite() && rate * span < 1e14)?;
         let mut growth = Self { rate, epoch, frequency: 1.0 / epoch, factors: Vec::new() };
         let mut factors = times.to_vec();
-        with_wide_vectors(
+        with_vectors(
             #[inline(always)]
             || {
                 factors

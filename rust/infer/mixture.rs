@@ -7,7 +7,7 @@
 use statrs::function::gamma::{digamma, ln_gamma};
 
 use crate::kernel::Omori;
-use crate::support::vectors::{dot, fade, with_wide_vectors};
+use crate::support::vectors::{dot, fade, with_vectors};
 
 #[derive(Clone)]
 pub(super) struct Mixture {
@@ -74,7 +74,7 @@ impl Mixture {
         if time > self.time {
             let back = std::mem::replace(&mut self.time, time) - time;
             let terms = self.sums.iter_mut().zip(&mut self.lost).zip(&self.rates);
-            with_wide_vectors(
+            with_vectors(
                 #[inline(always)]
                 || {
                     for ((sum, lost), rate) in terms {
@@ -96,7 +96,7 @@ impl Mixture {
             return dot(&self.heights, &self.sums);
         }
         let mut faded = self.sums.clone();
-        with_wide_vectors(
+        with_vectors(
             #[inline(always)]
             || {
                 for (sum, rate) in faded.iter_mut().zip(&self.rates) {

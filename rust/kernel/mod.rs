@@ -14,7 +14,7 @@ pub use table::Table;
 
 use crate::support::error::{Must, Result};
 use crate::support::random::Stream;
-use crate::support::vectors::with_widest_vectors;
+use crate::support::vectors::with_vectors;
 
 /// A density that starts at 0.
 #[derive(Clone, Debug)]
@@ -258,7 +258,7 @@ impl Kernel {
         match self.shape {
             Shape::Histogram(ref histogram) if histogram.as_box().is_some() => {
                 let (start, width) = histogram.as_box().unwrap_or_default();
-                with_widest_vectors(
+                with_vectors(
                     #[inline(always)]
                     move || each(streams, delays, |s| delay + (start + width * s.uniform())),
                 );

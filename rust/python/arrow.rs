@@ -10,7 +10,7 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
-use crate::support::vectors::with_wide_vectors;
+use crate::support::vectors::with_vectors;
 
 pub(super) trait Number: Copy + Send + Sync + 'static {
     /// Arrow's name for the type.
@@ -51,7 +51,7 @@ impl PyColumn {
         is_null: impl Fn(T) -> bool,
     ) -> Self {
         let (mut words, mut nulls) = (vec![0u64; values.len().div_ceil(64)], values.len());
-        with_wide_vectors(
+        with_vectors(
             #[inline(always)]
             || {
                 for (word, rows) in words.iter_mut().zip(values.chunks(64)) {

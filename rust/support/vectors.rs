@@ -89,26 +89,9 @@ pub(crate) fn store<S: Simd, V: SimdBase<S>>(vector: V, values: &mut [V::Element
     vector.store_slice(&mut values[first..][..V::LEN]);
 }
 
-/// Runs `work`, which must be inlined, compiled for AVX2 if the processor has it.
-///
-/// On Skylake servers, a short stretch of AVX-512 slows the code around it by more than it gains.
-#[inline(always)]
-pub(crate) fn with_wide_vectors(work: impl FnOnce()) {
-    #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
-        #[target_feature(enable = "avx2")]
-        fn avx2(work: impl FnOnce()) {
-            work();
-        }
-        // SAFETY: the processor has just been found to have the feature.
-        return unsafe { avx2(work) };
-    }
-    work();
-}
-
 /// Runs plain loops, which must be inlined, as the compiler vectorises them for the [`LEVEL`].
 #[inline(always)]
-pub(crate) fn with_widest_vectors(work: impl FnOnce()) {
+pub(crate) fn with_vectors(work: impl FnOnce()) {
     vectorized!(_ => work());
 }
 

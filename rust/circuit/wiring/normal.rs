@@ -9,7 +9,7 @@ use std::f32::consts::{FRAC_1_SQRT_2, LN_2};
 use fearless_simd::prelude::*;
 
 use super::portable::{ln, uniform};
-use crate::support::vectors::{four, with_widest_vectors};
+use crate::support::vectors::{four, with_vectors};
 
 /// `ln(1 + f) / f`, for `1 + f` within a factor of sqrt(2) of 1.
 const LOGARITHM: [f32; 9] = [
@@ -145,7 +145,7 @@ fn central(product: f32) -> f32 {
     let exponent = (bits - FRAC_1_SQRT_2.to_bits() as i32) >> 23;
     let (f, mut g) = (f32::from_bits((bits - (exponent << 23)) as u32) - 1.0, 0.0);
     // For `mul_add` as one instruction.
-    with_widest_vectors(
+    with_vectors(
         #[inline(always)]
         || {
             let ratio = LOGARITHM.iter().rev().fold(0.0, |sum: f32, &term| sum.mul_add(f, term));

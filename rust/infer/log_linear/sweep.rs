@@ -5,7 +5,7 @@
 //! residual so far, and of its bends times the integral of that. So one pass gives the gradient.
 
 use super::corners::{Change, Corner};
-use crate::support::vectors::{exp, lanes, larger, with_widest_vectors};
+use crate::support::vectors::{exp, lanes, larger, with_vectors};
 
 pub(super) const LANES: usize = 8;
 
@@ -104,7 +104,7 @@ impl Sweep<'_> {
         mut events: Option<&mut Vec<(u32, f64)>>,
     ) -> (Vector, Vector) {
         let (Self { first, share, table, slopes }, mut sums) = (self, ([0.0; LANES], [0.0; LANES]));
-        with_widest_vectors(
+        with_vectors(
             #[inline(always)]
             || {
                 let (mut state, mut logarithms) = (State::default(), [0.0; LANES]);

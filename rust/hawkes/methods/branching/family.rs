@@ -5,7 +5,7 @@ use crate::graph::{AT_ONCE, NO_CHILD};
 use crate::hawkes::methods::unborn::Unborn;
 use crate::hawkes::{Coupling, Hawkes};
 use crate::support::random::{Stream, derive};
-use crate::support::vectors::with_widest_vectors;
+use crate::support::vectors::with_vectors;
 
 /// Turns an event's key into that of the stream for its delay.
 const DELAY: u64 = derive(0, 0);
@@ -174,7 +174,7 @@ impl Breeder {
                 let parent = &parents[child.family()];
                 (times[k], nodes[k], keys[k]) = (parent.time, parent.node, parent.key);
             }
-            with_widest_vectors(
+            with_vectors(
                 #[inline(always)]
                 || {
                     for (key, child) in keys.iter_mut().zip(litter) {

@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 use rand_distr::{Distribution, Poisson};
 
 use crate::support::random::Stream;
-use crate::support::vectors::{exp, lanes, larger, with_widest_vectors};
+use crate::support::vectors::{exp, lanes, larger, with_vectors};
 
 /// Families smaller than this are counted and listed without a branch.
 const FEW: usize = 4;
@@ -50,7 +50,7 @@ impl Litter {
         let Self { sizes, children } = self;
         sizes.resize(families.len(), 0);
         let places = &mut sizes[..];
-        with_widest_vectors(
+        with_vectors(
             #[inline(always)]
             move || {
                 let law = law;

@@ -12,7 +12,7 @@ use crate::jump::{JumpProcess, Reaction, State};
 use crate::support::error::Result;
 use crate::support::events::Events;
 use crate::support::random::Stream;
-use crate::support::vectors::with_wide_vectors;
+use crate::support::vectors::with_vectors;
 
 const LANES: usize = 4;
 
@@ -114,7 +114,7 @@ impl<const ROWS: usize> Direct<Dense<ROWS>, false> {
         let factors = [0, 1].map(|k| each(&|reaction| reaction.rate.factor(k, slots)));
         let (mut tally, mut next, mut stream) = (Tally::default(), self.next, self.stream.clone());
         let (mut counts, mut drawn) = ([[0u32; LANES]; ROWS], true);
-        with_wide_vectors(
+        with_vectors(
             #[inline(always)]
             || {
                 let ([mut first, mut second], (mut time, mut jump)) = (factors, next);
