@@ -117,8 +117,7 @@ class Runner:
         """Simulates up to `until`, and hands over the events."""
         self._require_room(until)
         self.advance(until)
-        if (waiting := self.run.waiting) > _SURELY_FITS:
-            frames.require_rows(waiting, f"{waiting:,} events", _STREAM_INSTEAD)
+        frames.require_rows(self.run.waiting, f"{self.run.waiting:,} events", _STREAM_INSTEAD)
         with self.handing_over(until) as batch:
             if warn:
                 self.warn_if_cut_short(until)
