@@ -78,7 +78,7 @@ class Settings:
         )
 
     def warn_of(self, model: Model) -> None:
-        """Tells the caller's caller what `model` has to say of such a run."""
+        """Warns of what `model` has to say of such a run."""
         for message in model._cautions(self.start - self.burn_in):
             caller.warn(message)
 
