@@ -322,3 +322,11 @@ def test_half_of_the_day_and_the_zone_may_have_their_own_columns(read, content):
 def test_a_column_that_needs_another_is_refused(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("ancestry", [True, False])
+def test_ids_that_start_again_in_each_trial_are_no_stray_column(tmp_path, ancestry):
+    events = sh.simulate(sh.Poisson([2, 3]), 20, seed=1, replicates=5, ancestry=ancestry)
+    events.write_csv(tmp_path / "events.csv")
+    found = sh.read_events(tmp_path / "events.csv", time="time")
+    assert found["time", "node", "replicate"].equals(events["time", "node", "replicate"])

@@ -41,6 +41,8 @@ def remark(table: Table, names: list[str] | None, wanted: Wanted, found: Found) 
             continue
         if not trial and _is_a_key(plain, cells, strictly=as_node):
             continue
+        if plain in _names.EVENT_IDS and _is_a_key_of_each_trial(table, found, cells):
+            continue
         keys = [table.column(each) for each in grouping] if keys is None else keys
         if columns.splits(keys, cells):
             strays.append(name)
@@ -83,6 +85,12 @@ def _is_a_key(name: str, cells: pl.Series, *, strictly: bool) -> bool:
         or (not strictly and distinct > 10)
         or (counts is not False and bool(counts.all(ignore_nulls=False)))
     )
+
+
+def _is_a_key_of_each_trial(table: Table, found: Found, cells: pl.Series) -> bool:
+    """As ids are that start again in each, like our own."""
+    keys = [*(table.column(each) for each in found.get("replicate", [])), cells]
+    return pl.DataFrame({str(k): key for k, key in enumerate(keys)}).n_unique() == len(cells)
 
 
 def _message(
