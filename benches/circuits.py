@@ -16,7 +16,7 @@ from stretches import Stretch, Window
 from timing import Row, apart, print_table
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
-THREADS, ROUNDS = 2, 3
+THREADS, ROUNDS = 2, 5
 FIRST_SPIKE = """\
 import time; started = time.perf_counter()
 import sparsehawk as sh
@@ -38,9 +38,14 @@ def first_spike(name: str) -> Row:
     return f"{name}, first line to first spike", "", "", f"{statistics.median(times):.2f} s"
 
 
-def median_of_ours(circuit: sh.Circuit, window: Window, threads: int = THREADS) -> Stretch:
-    runs = [apart(stretches.ours, circuit, window, threads, seed) for seed in range(1, ROUNDS + 1)]
-    return sorted(runs, key=lambda run: run.seconds)[ROUNDS // 2]
+def medians(window: Window, *contenders: tuple[sh.Circuit, int]) -> list[Stretch]:
+    """For each circuit and number of threads. They take turns, so a slow spell affects all."""
+    rounds = [
+        [apart(stretches.ours, circuit, window, threads, seed) for circuit, threads in contenders]
+        for seed in range(1, ROUNDS + 1)
+    ]
+    by_contender = zip(*rounds, strict=True)
+    return [sorted(runs, key=lambda run: run.seconds)[ROUNDS // 2] for runs in by_contender]
 
 
 def per_event(run: Stretch) -> str:
@@ -76,9 +81,9 @@ def published(
 ) -> Iterator[Row]:
     """All of our figures come first, so that none is lost if NEST runs out of memory."""
     yield first_spike(name)
-    ours = median_of_ours(circuit, window)
+    ours, single = medians(window, (circuit, THREADS), (circuit, 1))
     yield summary(name, ours, circuit, window)
-    yield against(name, ours, "one thread", median_of_ours(circuit, window, 1), window)
+    yield against(name, ours, "one thread", single, window)
     settled = Window(0.5, 1.0)
     yield summary(name, apart(stretches.ours, circuit, settled, THREADS, 1), circuit, settled)
     if not with_nest:
@@ -136,12 +141,14 @@ def areas(split: bool, size: int = 200) -> sh.Circuit:
 
 def projections(size: int = 200) -> Iterator[Row]:
     """The time per arrival with 250 populations, against the same neurons in two."""
-    window, runs = Window(0.05, 0.1), []
+    window, circuits = Window(0.05, 0.1), {}
     for name, split in (("4 projections", False), ("9,000 projections", True)):
         circuit, seconds, _ = stretches.timed(lambda split=split: areas(split, size))
         yield f"{name}, described", "", f"{circuit.n_edges:.3g} synapses", f"{seconds:.2f} s"
-        runs.append(median_of_ours(circuit, window))
-        yield summary(name, runs[-1], circuit, window)
+        circuits[name] = circuit
+    runs = medians(window, *((circuit, THREADS) for circuit in circuits.values()))
+    for (name, circuit), run in zip(circuits.items(), runs, strict=True):
+        yield summary(name, run, circuit, window)
     few, many = (run.seconds / run.arrivals for run in runs)
     beside = f"4 projections; {runs[1].arrivals / runs[0].arrivals - 1:+.1%} arrivals"
     yield "projections", per_event(runs[1]), beside, f"{many / few:.2f}x its time per arrival"

@@ -182,7 +182,7 @@ def test_the_states_of_all_replicates_must_fit_together(method, limit, tmp_path)
     roomy = sh.Simulation(model, **run)
     expected = roomy.run(0.001)
     roomy.save(tmp_path / "run")
-    limit(1e6)
+    limit(1.2e6)  # room for the file and one replicate
     with pytest.raises(sh.TooLargeError, match="60 replicates at once.*simulate"):
         sh.Simulation(model, **run).count(0.001, 0.001)
     # One with a candidate for each node is refused already for the size of its file.
